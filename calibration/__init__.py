@@ -1,0 +1,1 @@
+"""Measuring procedures, fitted models and calibration files."""

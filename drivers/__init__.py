@@ -1,0 +1,1 @@
+"""Device interfaces, real drivers, the rig file and the simulated rig."""

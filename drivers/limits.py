@@ -1,0 +1,15 @@
+"""The rig's limits. No protocol and no calibration may exceed them."""
+
+from pydantic import Field
+
+from protocols.settings import Settings
+
+
+class Limits(Settings):
+    max_current_a: float = Field(2.0, gt=0)
+    """For each panel."""
+    max_voltage_v: float = Field(7.0, gt=0, le=10)
+    """At the generator's output."""
+    max_lux: float = Field(2500.0, gt=0)
+    max_flicker_s: float = Field(65.0, gt=0)
+    """Flicker without a steady pause."""

@@ -1,0 +1,62 @@
+"""The one place that imports pylsl."""
+
+import functools
+import os
+import uuid
+from typing import Any
+
+from protocols.errors import DeviceError, InputError
+
+# Set in the environment so that child processes, the recorder among them, inherit it.
+LOOPBACK_VARIABLE = "SSVEP_LSL_LOOPBACK"
+_LOOPBACK = """\
+[log]
+level = -3
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {{127.0.0.1}}
+[lab]
+KnownPeers = {{127.0.0.1}}
+SessionID = {session_id}
+"""
+
+
+def stay_on_loopback(session_id: str | None = None) -> str:
+    """Keep LSL on this computer, apart from every other session. Returns the session's id.
+
+    By default liblsl multicasts, which would offer simulated EEG to a colleague's recorder.
+    liblsl reads its settings once, so a process cannot change its mind.
+    """
+    current = os.environ.get(LOOPBACK_VARIABLE)
+    wanted = session_id or current or f"ssvep-{uuid.uuid4().hex}"
+    if wanted != current and library.cache_info().currsize:
+        raise InputError(
+            "This process already uses LSL with other settings. "
+            "Start a new process to change between real and simulated rigs."
+        )
+    os.environ[LOOPBACK_VARIABLE] = wanted
+    return wanted
+
+
+def loopback_config(session_id: str) -> str:
+    """The text of an lsl_api.cfg with which other programs can join a simulated rig."""
+    return _LOOPBACK.format(session_id=session_id)
+
+
+@functools.cache
+def library() -> Any:
+    """The pylsl module, set up before its first use."""
+    try:
+        import pylsl
+    except (ImportError, RuntimeError) as error:
+        raise DeviceError(f"liblsl cannot be loaded: {error} Reinstall pylsl.") from error
+    if session_id := os.environ.get(LOOPBACK_VARIABLE):
+        pylsl.set_config_content(loopback_config(session_id))
+    return pylsl
+
+
+def local_clock() -> float:
+    return float(library().local_clock())

@@ -1,0 +1,1 @@
+"""What to show and in which order. Knows no device and no clock."""

@@ -1,0 +1,163 @@
+"""Uniform flicker on LED panels, around a mean at which the light also rests."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from protocols.errors import InputError
+from protocols.stimulus import Cell, ExpectedLight, Exposure, Floats, Screen, Step, StimulusSettings
+
+# Visual perception threshold (VPT) as Michelson depth, by frequency (Berumen-Salazar 2016).
+PUBLISHED_VPT = {7.0: 0.00453, 13.0: 0.00177, 19.0: 0.00163, 37.0: 0.01084, 48.0: 0.02405,
+                 60.0: 0.06377}  # fmt: skip
+SINE_SAMPLES = 64
+# The generator plays one resting sample before the flicker, so that sample must be short.
+MIN_SAMPLE_RATE_HZ = 1000
+MAX_DUTY_STEPS = 1000
+
+
+def vpt_depth(frequency_hz: float, curve: dict[float, float] = PUBLISHED_VPT) -> float:
+    """The threshold depth, interpolated in log depth. Never extrapolates."""
+    known = sorted(curve)
+    if not known[0] <= frequency_hz <= known[-1]:
+        raise InputError(
+            f"frequency_hz = {frequency_hz:g} is outside the VPT curve ({known[0]:g} to "
+            f"{known[-1]:g} Hz). Give depth instead of depth_vpt, or bring your own vpt_curve."
+        )
+    return float(np.exp(np.interp(frequency_hz, known, np.log([curve[f] for f in known]))))
+
+
+@dataclass(frozen=True)
+class Flicker:
+    """Whole cycles, the bright part first. With no frequency, steady light for `duration_s`."""
+
+    mean_lux: float
+    frequency_hz: float | None
+    duration_s: float
+    depth: float = 0.0
+    waveform: Literal["square", "sine", "pulse"] = "square"
+    duty: Fraction = Fraction(1, 2)
+    depth_vpt: float | None = None
+
+    @property
+    def cycles(self) -> int:
+        return round((self.frequency_hz or 0) * self.duration_s)
+
+    @property
+    def high_lux(self) -> float:
+        return self._middle_lux * (1 + self.depth)
+
+    @property
+    def low_lux(self) -> float:
+        return self._middle_lux * (1 - self.depth)
+
+    @property
+    def _middle_lux(self) -> float:
+        # Halfway between the extremes, such that the average over a cycle is mean_lux.
+        return self.mean_lux / (1 + self.depth * (2 * float(self.duty) - 1))
+
+    def cycle_lux(self) -> Floats:
+        """One cycle, in samples of equal length."""
+        assert self.frequency_hz is not None
+        steps = SINE_SAMPLES if self.waveform == "sine" else self.duty.denominator
+        count = steps * math.ceil(MIN_SAMPLE_RATE_HZ / (steps * self.frequency_hz))
+        phase = (np.arange(count) + 0.5) / count
+        if self.waveform == "sine":
+            return self.mean_lux * (1 + self.depth * np.sin(2 * np.pi * phase))
+        return np.where(phase < float(self.duty), self.high_lux, self.low_lux)
+
+    def columns(self) -> dict[str, Cell]:
+        return {
+            "depth": self.depth,
+            "depth_vpt": self.depth_vpt,
+            "mean_lux": self.mean_lux,
+            "waveform": self.waveform if self.frequency_hz else None,
+        }
+
+    def steps(self) -> tuple[Step, ...]:
+        return ()
+
+    def expected_light(self) -> ExpectedLight | None:
+        if self.frequency_hz is None:
+            return None
+        shape: Literal["square", "sine"] = "sine" if self.waveform == "sine" else "square"
+        return ExpectedLight(
+            self.frequency_hz, self.duration_s, shape, float(self.duty), self.depth
+        )
+
+    def exposure(self) -> Exposure | None:
+        if self.frequency_hz is None:
+            return None
+        # The least luminance that gives this illuminance: a field that fills the hemisphere.
+        dark, bright = self.low_lux / math.pi, self.high_lux / math.pi
+        return Exposure(self.frequency_hz, dark, bright, 2 * math.pi, self.duration_s)
+
+
+class FlickerSettings(StimulusSettings):
+    device = "led"
+
+    mean_lux: float = Field(gt=0, le=100_000)
+    frequency_hz: float | None = Field(None, ge=0.1, le=1000)
+    depth: float | None = Field(None, gt=0, le=1)
+    depth_vpt: PositiveFloat | None = None
+    waveform: Literal["square", "sine", "pulse"] = "square"
+    duty: float = Field(0.5, gt=0, lt=1)
+    pulse_s: PositiveFloat | None = None
+    rest: bool = False
+    vpt_curve: tuple[tuple[PositiveFloat, PositiveFloat], ...] | None = Field(None, min_length=1)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.rest:
+            return self
+        if self.frequency_hz is None:
+            raise ValueError("give frequency_hz, or rest = true for steady light")
+        if (self.depth is None) == (self.depth_vpt is None):
+            raise ValueError("give either depth (a fraction, not per cent) or depth_vpt")
+        if (self.waveform == "pulse") != (self.pulse_s is not None):
+            raise ValueError('pulse_s and waveform = "pulse" go together')
+        if self.waveform != "square" and self.duty != 0.5:
+            raise ValueError('duty applies to waveform = "square" only')
+        if any(a[0] >= b[0] for a, b in pairwise(self.vpt_curve or ())):
+            raise ValueError("vpt_curve lists [frequency_hz, depth] pairs by rising frequency")
+        return self
+
+    def compile(self, duration_s: float, screen: Screen | None) -> Flicker:
+        if self.rest:
+            return Flicker(self.mean_lux, None, duration_s)
+        assert self.frequency_hz is not None
+        depth = self.depth or 0.0
+        if self.depth_vpt is not None:
+            curve = dict(self.vpt_curve) if self.vpt_curve else PUBLISHED_VPT
+            depth = float(f"{self.depth_vpt * vpt_depth(self.frequency_hz, curve):.10g}")
+            if depth > 1:
+                raise InputError(
+                    f"depth_vpt = {self.depth_vpt:g} is a depth of {depth:.3g}. The most is 1."
+                )
+        # Rounded up, so that the flicker never ends inside the analysis window.
+        cycles = max(1, math.ceil(self.frequency_hz * duration_s - 1e-6))
+        return Flicker(
+            self.mean_lux,
+            self.frequency_hz,
+            cycles / self.frequency_hz,
+            depth,
+            self.waveform,
+            self._duty(self.frequency_hz),
+            self.depth_vpt,
+        )
+
+    def _duty(self, frequency_hz: float) -> Fraction:
+        wanted = self.pulse_s * frequency_hz if self.pulse_s else self.duty
+        duty = Fraction(wanted).limit_denominator(MAX_DUTY_STEPS)
+        if not 0 < duty < 1 or abs(duty / wanted - 1) > 0.005:
+            key = f"pulse_s = {self.pulse_s:g}" if self.pulse_s else f"duty = {self.duty:g}"
+            raise InputError(
+                f"{key} makes the bright part {wanted:.4g} of a cycle at {frequency_hz:g} Hz. "
+                "Choose a whole number of thousandths of a cycle, from 0.001 to 0.999."
+            )
+        return duty

@@ -1,0 +1,49 @@
+"""The one place that turns a user's file into text, however an editor saved it."""
+
+import codecs
+from pathlib import Path
+
+from protocols.errors import InputError
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Return the file's text with line feeds as line ends."""
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > max_bytes
+            raw = b"" if too_large else file.read(max_bytes)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if too_large:
+        raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes for such a file.")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.") from error
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file. Save it as plain text in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    # UTF-16 without a mark: Latin letters leave every other byte zero.
+    head = raw[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 4:
+            return raw.decode(encoding)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")

@@ -1,0 +1,1 @@
+"""Sessions from protocol to report: engine, recorder, alignment, analysis and commands."""

@@ -1,0 +1,1 @@
+"""Functions from arrays to frozen results: no files, devices or printing."""

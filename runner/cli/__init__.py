@@ -1,0 +1,53 @@
+"""The `ssvep` command. Each command is one module, which imports its heavy parts on use."""
+
+import importlib
+import importlib.util
+import io
+import sys
+
+import typer
+
+from protocols.errors import InputError, SsvepError
+
+COMMANDS = (
+    "demo", "init", "check", "preview", "run", "simulate", "doctor", "resume", "replay",
+    "calibrate", "inspect", "align", "analyze", "export", "study", "power",
+)  # fmt: skip
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Run, verify and analyse SSVEP sessions from one protocol file.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"runner.cli.{name}") is None:
+            continue
+        command = getattr(importlib.import_module(f"runner.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Exit status: 0 done, 1 failed while working, 2 bad input, 130 interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may lack letters that a user's file names have.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        build_app()(arguments, prog_name="ssvep")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except (SsvepError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0

@@ -1,0 +1,77 @@
+"""A recording of any format. Times are seconds from its first EEG sample."""
+
+import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from protocols.stimulus import Floats
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    kind: Literal["eeg", "other"]
+    unit: Literal["uV"] | None
+    """Voltages are read as microvolts. None: the scale is unknown."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples with no gap or clock step between them, at their effective rate."""
+
+    first_sample: int
+    n_samples: int
+    start_s: float
+    rate_hz: float
+
+    @property
+    def stop_s(self) -> float:
+        return self.start_s + self.n_samples / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Event:
+    onset_s: float
+    code: str
+    duration_s: float | None = None
+    frequency_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Window:
+    data: Floats
+    """Channels by samples."""
+    start_s: float
+    """The time of the first sample: within half a sample of the time asked for."""
+    rate_hz: float
+
+
+@dataclass(frozen=True)
+class Recording:
+    source: str
+    channels: tuple[Channel, ...]
+    nominal_rate_hz: float
+    segments: tuple[Segment, ...]
+    read: Callable[[int, int, Sequence[int]], Floats]
+    """(first sample, stop sample, channel indices) to channels by samples. Reads lazily."""
+    events: tuple[Event, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Gaps, clock steps, lost bytes and assumptions, as sentences for the report."""
+    zero_s: float = 0.0
+    """The first sample's time on the recorder's LSL clock, where there is one."""
+
+    def window(self, start_s: float, duration_s: float, channels: Sequence[int]) -> Window | None:
+        """None if the stretch spans a gap or is not all in the recording."""
+        slack_s = 0.5 / self.nominal_rate_hz
+        index = bisect.bisect_right(self.segments, start_s + slack_s, key=lambda s: s.start_s) - 1
+        if index < 0:
+            return None
+        segment = self.segments[index]
+        first = max(0, round((start_s - segment.start_s) * segment.rate_hz))
+        # Counted at the nominal rate, so that equal durations give equal shapes.
+        stop = first + round(duration_s * self.nominal_rate_hz)
+        if stop > segment.n_samples:
+            return None
+        data = self.read(segment.first_sample + first, segment.first_sample + stop, channels)
+        return Window(data, segment.start_s + first / segment.rate_hz, segment.rate_hz)

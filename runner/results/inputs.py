@@ -1,0 +1,56 @@
+"""What the analysis is told about the trials and where they came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from protocols.stimulus import Cell, ExpectedLight, Step
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One trial as it was intended. Times are seconds from the first EEG sample."""
+
+    number: int
+    condition: str
+    frequency_hz: float | None
+    """None for rest."""
+    marker_s: float | None
+    """None if the trial never started."""
+    duration_s: float
+    baseline_s: float = 0.0
+    """Steady light known to precede the marker."""
+    light: ExpectedLight | None = None
+    """None: a step or flash if the trial has a frequency, and nothing to align for rest."""
+    status: str = "ok"
+    """Anything else is why the trial is already known not to count."""
+    response: bool | None = None
+    """The answer: seen or not."""
+    columns: Mapping[str, Cell] = field(default_factory=dict)
+    """The condition's own columns, the same in all its trials: depth, depth_vpt, eye, ..."""
+    details: Mapping[str, Cell] = field(default_factory=dict)
+    """This trial's own columns: block, attempt, reaction_s, late_frames, ..."""
+    steps: tuple[Step, ...] = ()
+
+
+@dataclass(frozen=True)
+class Incident:
+    """A fault, gap, pause, repeat or operator's note."""
+
+    time_s: float | None
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    title: str
+    facts: Mapping[str, str] = field(default_factory=dict)
+    """Label and value, for the report: subject, date, seed, instruments, calibration, ..."""
+    warnings: tuple[str, ...] = ()
+    incidents: tuple[Incident, ...] = ()
+    simulated: bool = False
+    latency_s: float | None = None
+    """Calibrated delay from marker to light, used where there is no photodiode."""
+    sensor_dc_coupled: bool = False
+    """Only then does the photodiode tell the depth."""
+    sensor_dark_level: float = 0.0
