@@ -1,0 +1,1 @@
+"""Light meters, and the multimeter that can read a photodiode."""

@@ -1,0 +1,32 @@
+"""The [meter] and [multimeter] sections of a rig file."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from protocols.settings import Settings
+
+MeterModel = Literal["T-10A", "LS-100", "LS-110", "PR-655", "PR-670", "typed"]
+
+
+class MeterSettings(Settings):
+    model: MeterModel
+    """With "typed", the operator reads any meter and types the value."""
+    port: str | None = None
+    """Such as COM3 or /dev/ttyUSB0."""
+    lux_per_cd_m2: float | None = Field(None, gt=0, le=3.1416)
+    """Only for a luminance meter on LED panels: the projected solid angle of one panel."""
+
+    @model_validator(mode="after")
+    def _port_is_given(self) -> Self:
+        if self.model != "typed" and not self.port:
+            raise ValueError(f'a {self.model} needs its serial port, such as port = "COM3"')
+        return self
+
+
+class MultimeterSettings(Settings):
+    resource: str
+    """VISA resource of a 34401A or 34461A that is wired to the photodiode's amplifier."""
+    visa_library: str = "@py"
+    timeout_s: float = Field(5.0, gt=0, le=60)
+    range_v: float = Field(10.0, ge=0.1, le=100)
