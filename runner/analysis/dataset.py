@@ -1,0 +1,43 @@
+"""The usable epochs of one recording, by condition."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from protocols.analysis import AnalysisSettings
+from protocols.stimulus import Cell
+from runner.analysis.epochs import Epochs
+
+
+@dataclass(frozen=True)
+class Condition:
+    name: str
+    frequency_hz: float | None
+    """None for rest."""
+    columns: Mapping[str, Cell]
+    epochs: Epochs
+    """The analysis window of each usable trial, on every good EEG channel. At least one."""
+    baselines: Epochs | None = None
+    """The steady light just before the onsets, where it was recorded cleanly."""
+    answers: tuple[bool, ...] = ()
+    """Seen or not, in each answered trial whose light was right."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    conditions: tuple[Condition, ...]
+    """Only those with a usable epoch."""
+    channels: tuple[str, ...]
+    """The good channels that the verdicts use."""
+    main_channel: str
+    """The one for single-channel figures: Oz, or else the best of `channels`."""
+    unit: str
+    """Of amplitudes: "uV", or "a.u." where the scale is unknown."""
+    mains_hz: float
+    phase_locked: bool
+    """A photodiode gave the phase of the stimulus in every epoch."""
+    settings: AnalysisSettings
+
+    @property
+    def stimulated(self) -> list[tuple[Condition, float]]:
+        """Each condition other than rest, with its frequency."""
+        return [(c, c.frequency_hz) for c in self.conditions if c.frequency_hz is not None]
