@@ -14,3 +14,8 @@ class KeyPress:
 class Keys(typing.Protocol):
     def poll(self) -> list[KeyPress]:
         """The presses since the last call. Never blocks."""
+
+
+def key_name(character: str) -> str:
+    names = {" ": "space", "\r": "return", "\n": "return", "\x1b": "escape"}
+    return names.get(character, character.lower())

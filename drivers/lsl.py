@@ -3,6 +3,8 @@
 import functools
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from protocols.errors import DeviceError, InputError
@@ -21,6 +23,8 @@ MachineAddresses = {{127.0.0.1}}
 [lab]
 KnownPeers = {{127.0.0.1}}
 SessionID = {session_id}
+[tuning]
+TimeProbeInterval = 0.004
 """
 
 
@@ -60,3 +64,15 @@ def library() -> Any:
 
 def local_clock() -> float:
     return float(library().local_clock())
+
+
+@contextmanager
+def failures(stream_name: str) -> Iterator[None]:
+    """pylsl's own errors, a lost stream and a timeout among them, derive from RuntimeError."""
+    try:
+        yield
+    except (RuntimeError, TimeoutError) as error:
+        raise DeviceError(
+            f"The LSL stream {stream_name!r} does not answer ({error}). "
+            "Check the amplifier's program and the network."
+        ) from error

@@ -1,0 +1,170 @@
+"""Any amplifier that streams on LSL, chosen by name, type or source id."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from drivers import lsl
+from drivers.clock import Clock
+from drivers.rig import AmplifierSettings
+from protocols.errors import DeviceError
+from protocols.settings import suggest
+from protocols.stimulus import Floats
+
+CONNECT_S = 10.0
+SAME_CLOCK_S = 0.0003
+LATE_S = 1.5
+"""Samples that are older than this when they are the newest mean a stalled amplifier."""
+_MICROVOLTS = {"v": 1e6, "volt": 1e6, "volts": 1e6, "mv": 1e3, "millivolt": 1e3, "millivolts": 1e3,
+               "uv": 1.0, "\u03bcv": 1.0, "microvolt": 1.0, "microvolts": 1.0}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Samples:
+    data: Floats
+    """Channels by samples; in microvolts where the unit is known."""
+    times_s: Floats
+    """On this computer's LSL clock, as stamped."""
+
+
+def find_stream(settings: AmplifierSettings) -> Any:
+    """The one stream that matches. Listens for the whole `search_s`, to hear a second one."""
+    wanted = {"name": settings.name, "type": settings.type, "source_id": settings.source_id}
+    wanted = {key: value for key, value in wanted.items() if value}
+    for _ in range(3):
+        streams = lsl.library().resolve_streams(settings.search_s)
+        matches = [s for s in streams if all(getattr(s, k)() == v for k, v in wanted.items())]
+        if matches:
+            break
+    if len(matches) == 1:
+        return matches[0]
+    query = " and ".join(f"{key} {value!r}" for key, value in wanted.items())
+    if matches:
+        raise DeviceError(
+            f"{len(matches)} LSL streams have {query}: {_listed(matches)}. Close the stray "
+            "program, or choose one with amplifier.source_id in the rig file."
+        )
+    raise DeviceError(
+        f"No LSL stream has {query}. Found: {_listed(streams) or 'none'}. Start the amplifier's "
+        "LSL program, or correct [amplifier] in the rig file."
+    )
+
+
+def _listed(streams: list[Any]) -> str:
+    return "; ".join(
+        f"{s.name()!r} (type {s.type()!r}, host {s.hostname()}, source id {s.source_id()!r})"
+        for s in streams
+    )
+
+
+class Amplifier:
+    """Short readings, for checks and calibration. A session's samples go to the recorder."""
+
+    def __init__(self, settings: AmplifierSettings, clock: Clock) -> None:
+        self._clock = clock
+        found = find_stream(settings)
+        self.name: str = found.name()
+        self.uid: str = found.uid()
+        self.rate_hz: float = found.nominal_srate()
+        self.identity = f"{self.name}, source id {found.source_id()!r}"
+        if self.rate_hz <= 0 or found.channel_format() == lsl.library().cf_string:
+            raise DeviceError(
+                f"The LSL stream {self.name!r} holds no regular samples, so it is no amplifier. "
+                "Correct [amplifier] in the rig file."
+            )
+        self._inlet = lsl.library().StreamInlet(found, max_buflen=120, recover=False, as_numpy=True)
+        with lsl.failures(self.name):
+            labels, units = _channels(self._inlet.info(CONNECT_S))
+            self._inlet.open_stream(CONNECT_S)
+            self._inlet.time_correction(CONNECT_S)
+        self.channel_names = settings.channel_names or labels
+        if len(self.channel_names) != len(labels):
+            raise DeviceError(
+                f"amplifier.channel_names lists {len(self.channel_names)} names, but "
+                f"{self.name!r} has {len(labels)} channels. Give one name for each."
+            )
+        self.scales_uv = tuple(
+            _MICROVOLTS.get(unit.strip().casefold()) or _MICROVOLTS.get((settings.unit or "").lower())
+            for unit in units
+        )
+        """Microvolts for one unit of each channel; None where the unit is unknown."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._inlet = None
+
+    def channel_index(self, name: str) -> int:
+        names = [label.casefold() for label in self.channel_names]
+        if name.casefold() not in names:
+            raise DeviceError(
+                f"The stream {self.name!r} has no channel {name!r}. "
+                + suggest(name, self.channel_names)
+            )
+        return names.index(name.casefold())
+
+    def read(self, duration_s: float, during: Callable[[], object] | None = None) -> Samples:
+        """The samples of the next `duration_s`. `during` is called once, as they begin."""
+        start_s = self._clock.now()
+        stop_s = start_s + duration_s
+        chunks: list[Samples] = []
+        newest_s = None
+
+        def arrived() -> bool:
+            nonlocal newest_s
+            while (chunk := self._pull()).times_s.size:
+                newest_s = chunk.times_s[-1]
+                if newest_s >= start_s:
+                    chunks.append(chunk)
+            return newest_s is not None and newest_s >= stop_s
+
+        if during:
+            during()
+        self._clock.sleep(stop_s + 0.5 - self._clock.now())
+        complete = self._clock.wait_for(arrived, LATE_S)
+        self._check_stamps(newest_s, complete)
+        times_s = np.concatenate([chunk.times_s for chunk in chunks])
+        keep = (times_s >= start_s) & (times_s < stop_s)
+        data = np.concatenate([chunk.data for chunk in chunks], axis=1)[:, keep]
+        scales = np.array([scale or 1.0 for scale in self.scales_uv])
+        return Samples(data * scales[:, None], times_s[keep])
+
+    def _pull(self) -> Samples:
+        with lsl.failures(self.name):
+            data, stamps = self._inlet.pull_chunk(0.0, 4096)
+            offset_s = self._inlet.time_correction(CONNECT_S)
+        # So small an offset is the noise of measuring this computer's clock against itself.
+        if abs(offset_s) < SAME_CLOCK_S:
+            offset_s = 0.0
+        return Samples(data.T.astype(float), stamps + offset_s)
+
+    def _check_stamps(self, newest_s: float | None, complete: bool) -> None:
+        age_s = 0.0 if newest_s is None else self._clock.now() - newest_s
+        if age_s < -0.25 or age_s > 3600:
+            hint = " They look like Unix time." if age_s < -1e9 else ""
+            raise DeviceError(
+                f"The time stamps of {self.name!r} are {abs(age_s):.1f} s off the LSL clock, so "
+                f"markers cannot be lined up with them.{hint} Set the amplifier's program to stamp "
+                "with LSL's own clock."
+            )
+        if not complete:
+            raise DeviceError(
+                f"The stream {self.name!r} sends no fresh samples. Check that the amplifier is on "
+                "and acquiring, and that it stamps with LSL's own clock."
+            )
+
+
+def _channels(info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    labels, units = [], []
+    node = info.desc().child("channels").child("channel")
+    for number in range(1, info.channel_count() + 1):
+        labels.append(node.child_value("label") or str(number))
+        units.append(node.child_value("unit"))
+        node = node.next_sibling("channel")
+    return tuple(labels), tuple(units)

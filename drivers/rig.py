@@ -1,0 +1,109 @@
+"""The rig file: which devices a lab has, where they are, and their limits."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.led.settings import LedSettings
+from drivers.limits import Limits
+from drivers.meters.settings import MeterSettings, MultimeterSettings
+from drivers.screen.settings import DisplaySettings
+from drivers.trigger import TriggerSettings
+from protocols.settings import Settings, check_format_version, read_toml, validate
+
+FORMAT_VERSION = 1
+EXAMPLES_FOLDER = Path(__file__).with_name("rigs")
+_LOOPBACK = re.compile(r"(TCPIP\d*::127\.0\.0\.1::\d+::SOCKET|socket://127\.0\.0\.1:\d+)")
+
+
+class AmplifierSettings(Settings):
+    name: str | None = None
+    type: str | None = None
+    source_id: str | None = None
+    rate_hz: float | None = Field(None, gt=0)
+    channel_count: int | None = Field(None, gt=0)
+    channel_names: tuple[str, ...] | None = None
+    """In the stream's order, in place of its own labels."""
+    unit: Literal["V", "mV", "uV"] | None = None
+    """For a stream that declares none."""
+    search_s: float = Field(1.5, gt=0, le=60)
+    max_stamp_jump_s: float = Field(0.2, gt=0, le=1.5)
+    latency_calibration: str | None = None
+
+    @model_validator(mode="after")
+    def _chosen(self) -> Self:
+        if not (self.name or self.type or self.source_id):
+            raise ValueError("choose the LSL stream by name, type or source_id")
+        return self
+
+
+class PhotodiodeSettings(Settings):
+    channel: str
+    dc_coupled: bool = False
+    dark_level: float = 0.0
+    """Its reading with no light, in microvolts."""
+
+
+class KeypadSettings(Settings):
+    """A serial keypad that sends one character a press."""
+
+    port: str
+    baud: int = Field(9600, gt=0)
+
+
+class SimulationSettings(Settings):
+    """Written by `ssvep simulate`. Keeps LSL on this computer."""
+
+    lsl_session: str = Field(pattern=r"^[A-Za-z0-9-]{1,80}$")
+
+
+class Rig(Settings):
+    format_version: int = FORMAT_VERSION
+    name: str = Field("", max_length=100)
+    mains_hz: float | None = Field(None, gt=0)
+    beeper: Literal["speaker", "terminal", "keypad"] = "speaker"
+    amplifier: AmplifierSettings | None = None
+    photodiode: PhotodiodeSettings | None = None
+    led: LedSettings | None = None
+    display: DisplaySettings | None = None
+    trigger: TriggerSettings | None = None
+    keypad: KeypadSettings | None = None
+    meter: MeterSettings | None = None
+    multimeter: MultimeterSettings | None = None
+    limits: Limits = Field(default_factory=lambda: Limits())
+    simulation: SimulationSettings | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.beeper == "keypad" and self.keypad is None:
+            raise ValueError('beeper = "keypad" needs a [keypad] section')
+        if self.photodiode and self.amplifier is None:
+            raise ValueError("[photodiode] is a channel of the amplifier: add [amplifier]")
+        # A simulated rig asks for no screening, so it must not reach a real light.
+        addresses = (self.led.generator, self.led.load) if self.led else ()
+        if self.simulation and not all(map(_LOOPBACK.fullmatch, addresses)):
+            raise ValueError("[simulation] goes with simulated instruments only. Remove it")
+        return self
+
+
+def load_rig(path: str | Path) -> Rig:
+    """Read a rig file. The paths of its calibrations are taken from the file's own folder."""
+    path = Path(path)
+    data = read_toml(path)
+    for section, key in (
+        ("led", "calibration"),
+        ("display", "calibration"),
+        ("amplifier", "latency_calibration"),
+    ):
+        table = data.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = str(path.absolute().parent / table[key])
+    return parse_rig(data, str(path))
+
+
+def parse_rig(data: Mapping[str, Any], source: str) -> Rig:
+    check_format_version(data, FORMAT_VERSION, source)
+    return validate(Rig, data, source)

@@ -1,0 +1,68 @@
+"""The hands of the simulated participant and operator."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from drivers.clock import Clock
+from drivers.keys import KeyPress
+from drivers.sim.settings import SimObserverSettings
+
+MEDIAN_REACTION_S = 0.6
+
+
+class Participant:
+    """Hears the beeps and, after two, presses yes or no."""
+
+    def __init__(
+        self,
+        settings: SimObserverSettings,
+        recall: Callable[[], float],
+        clock: Clock,
+        chance: np.random.Generator,
+    ) -> None:
+        self.yes_key, self.no_key = "6", "4"
+        self._settings = settings
+        self._recall = recall
+        self._clock = clock
+        self._chance = chance
+        self._due_s: float | None = None
+
+    def beep(self, count: int) -> None:
+        if count == 1:
+            self._recall()
+        elif self._settings.answers:
+            reaction_s = MEDIAN_REACTION_S * self._chance.lognormal(0, 0.3)
+            self._due_s = self._clock.now() + reaction_s
+
+    def poll(self) -> list[KeyPress]:
+        due_s = self._due_s
+        if due_s is None or self._clock.now() < due_s:
+            return []
+        self._due_s = None
+        seen = self._chance.random() < yes_probability(self._recall(), self._settings)
+        return [KeyPress(self.yes_key if seen else self.no_key, due_s)]
+
+
+def yes_probability(strength: float, settings: SimObserverSettings) -> float:
+    """`strength` is in multiples of the observer's threshold."""
+    sensed = 0.5 + 0.5 * math.tanh(settings.slope * math.log(strength) / 2) if strength > 0 else 0
+    return settings.guess_rate + (1 - settings.guess_rate - settings.lapse_rate) * sensed
+
+
+class Operator:
+    """Presses the keys of a script such as "space@20,g@30"."""
+
+    def __init__(self, script: str, clock: Clock) -> None:
+        self._clock = clock
+        steps = [step.split("@") for step in script.split(",") if step]
+        self._presses = [KeyPress(key, clock.now() + float(at_s)) for key, at_s in steps]
+
+    def poll(self) -> list[KeyPress]:
+        if not self._presses:
+            return []
+        now_s = self._clock.now()
+        due = [press for press in self._presses if press.time_s <= now_s]
+        self._presses = [press for press in self._presses if press.time_s > now_s]
+        return due

@@ -1,0 +1,96 @@
+"""The `--sim KEY=VALUE` settings. Times of faults count from the simulation's start."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import Field
+
+from drivers.sim.display_settings import SimDisplaySettings
+from drivers.sim.led_settings import SimGeneratorSettings, SimLoadSettings, SimPanelSettings
+from drivers.sim.meter_settings import SimMeterSettings
+from protocols.errors import InputError
+from protocols.settings import Settings, validate
+
+_KEY_AT = r"[a-z0-9]+@\d+(\.\d+)?"
+
+
+class SimObserverSettings(Settings):
+    gain: float = Field(1.0, ge=0, le=100)
+    threshold_scale: float = Field(1.0, gt=0)
+    slope: float = Field(6.0, gt=0, le=100)
+    """Of the answers' logistic, against the natural log of depth."""
+    guess_rate: float = Field(0.02, ge=0, lt=0.5)
+    lapse_rate: float = Field(0.02, ge=0, lt=0.5)
+    acuity_cpd: float = Field(20.0, gt=1, le=60)
+    answers: bool = True
+
+
+class SimAmplifierSettings(Settings):
+    eeg_channels: int = Field(32, ge=0, le=256)
+    rate_hz: float = Field(2048.0, ge=256, le=16384)
+    drift_ppm: float = Field(25.0, ge=-5000, le=5000)
+    delay_s: float = Field(0.012, ge=0, le=0.1)
+    mains_hz: float = Field(50.0, gt=0, le=100)
+    play: str | None = None
+    """A real recording, played in place of the simulated EEG."""
+    flat_channel: str | None = None
+    noisy_channel: str | None = None
+    unix_time: bool = False
+    twin: bool = False
+    stall_at_s: float | None = None
+    stall_for_s: float = Field(5.0, gt=0)
+    restart_at_s: float | None = None
+    step_at_s: float | None = None
+    step_s: float = 10.0
+
+
+class SimPhotodiodeSettings(Settings):
+    present: bool = True
+    noise: float = Field(0.0005, ge=0, le=1)
+    ripple: float = Field(0.002, ge=0, le=1)
+    drift: float = Field(0.01, ge=0, le=0.5)
+    saturation: float = Field(2.6, gt=0)
+    """All four are fractions of the reading at 1000 lx, or at a white patch."""
+    high_pass_hz: float | None = Field(None, gt=0, le=50)
+    covered_at_s: float | None = None
+    covered_for_s: float = Field(5.0, gt=0)
+
+
+class SimRecorderSettings(Settings):
+    die_at_s: float | None = None
+
+
+class SimDiskSettings(Settings):
+    free_mb: float | None = Field(None, ge=0)
+    full_after_mb: float | None = Field(None, gt=0)
+
+
+class SimOperatorSettings(Settings):
+    keys: str = Field("", pattern=rf"^({_KEY_AT}(,{_KEY_AT})*)?$")
+    """Presses with their times, such as space@20,g@30."""
+
+
+class SimSettings(Settings):
+    observer: SimObserverSettings = SimObserverSettings()
+    amplifier: SimAmplifierSettings = SimAmplifierSettings()
+    photodiode: SimPhotodiodeSettings = SimPhotodiodeSettings()
+    panel: SimPanelSettings = SimPanelSettings()
+    generator: SimGeneratorSettings = SimGeneratorSettings()
+    load: SimLoadSettings = SimLoadSettings()
+    display: SimDisplaySettings = SimDisplaySettings()
+    meter: SimMeterSettings = SimMeterSettings()
+    recorder: SimRecorderSettings = SimRecorderSettings()
+    disk: SimDiskSettings = SimDiskSettings()
+    operator: SimOperatorSettings = SimOperatorSettings()
+
+
+def parse_sim(assignments: Iterable[str]) -> SimSettings:
+    data: dict[str, dict[str, Any]] = {}
+    for assignment in assignments:
+        match = re.fullmatch(r"\s*(\w+)\.(\w+)\s*=(.*)", assignment)
+        if not match:
+            raise InputError(f"--sim {assignment}: write SECTION.KEY=VALUE, as in observer.gain=0.")
+        section, key, value = match.groups()
+        data.setdefault(section, {})[key] = value.strip()
+    return validate(SimSettings, data, "--sim")

@@ -1,0 +1,130 @@
+"""The protocol file: what to show, how often, and how to analyse it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from protocols.analysis import AnalysisSettings
+from protocols.errors import InputError
+from protocols.paradigms import PARADIGMS
+from protocols.settings import Settings, check_format_version, read_toml, suggest, validate
+from protocols.steering import AdaptiveSettings, StoppingSettings
+
+FORMAT_VERSION = 1
+BUILTIN_FOLDER = Path(__file__).with_name("builtin")
+MAX_TRIALS = 20_000
+MAX_STIMULUS_S = 600
+OPERATOR_KEYS = {
+    "space": "stop",
+    "p": "pause",
+    "g": "go",
+    "s": "skip",
+    "q": "abort",
+    "escape": "abort",
+}
+
+
+class TrialSettings(Settings):
+    stimulus_s: float = Field(gt=0, le=MAX_STIMULUS_S)
+    baseline_s: float = Field(1.0, ge=0, le=600)
+    pause_s: float = Field(0.0, ge=0, le=600)
+    beep: bool = False
+
+
+class AnswerSettings(Settings):
+    yes_key: str = "6"
+    no_key: str = "4"
+    timeout_s: float = Field(10.0, gt=0, le=600)
+
+    @field_validator("yes_key", "no_key", mode="before")
+    @classmethod
+    def _one_free_key(cls, value: object) -> str:
+        key = str(value).lower()
+        if len(key) != 1 or not "!" <= key <= "~" or key in OPERATOR_KEYS:
+            raise ValueError("give one digit or letter other than the operator's p, g, s and q")
+        return key
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if self.yes_key == self.no_key:
+            raise ValueError("yes_key and no_key must differ")
+        return self
+
+
+class ScheduleSettings(Settings):
+    repeats: int = Field(1, ge=1, le=MAX_TRIALS)
+    order: Literal["shuffled", "listed"] = "shuffled"
+    blocks: int = Field(1, ge=1, le=1000)
+    break_s: float = Field(30.0, ge=0, le=3600)
+    practice_trials: int = Field(0, ge=0, le=100)
+    max_attempts: int = Field(3, ge=1, le=10)
+
+
+class Protocol(Settings):
+    format_version: int = FORMAT_VERSION
+    name: str = Field(min_length=1, max_length=100)
+    description: str = Field("", max_length=5000)
+    paradigm: str
+    stimulus: dict[str, Any] = Field(default_factory=dict)
+    conditions: tuple[dict[str, Any], ...] = Field(({},), min_length=1)
+    trial: TrialSettings
+    answer: AnswerSettings | None = None
+    schedule: ScheduleSettings = Field(default_factory=lambda: ScheduleSettings())
+    adaptive: AdaptiveSettings | None = None
+    stopping: StoppingSettings | None = None
+    analysis: AnalysisSettings = Field(default_factory=lambda: AnalysisSettings())
+
+    @field_validator("paradigm")
+    @classmethod
+    def _known_paradigm(cls, name: str) -> str:
+        if name not in PARADIGMS:
+            raise ValueError(f"no such paradigm. {suggest(name, PARADIGMS).removesuffix('.')}")
+        return name
+
+    @field_validator("conditions", mode="before")
+    @classmethod
+    def _one_table_will_do(cls, tables: object) -> object:
+        return (tables,) if isinstance(tables, Mapping) else tables
+
+    @model_validator(mode="after")
+    def _steering_has_its_source(self) -> Self:
+        if self.adaptive and self.stopping:
+            raise ValueError("give [adaptive] or [stopping], not both")
+        if self.adaptive and self.adaptive.source == "answers" and self.answer is None:
+            raise ValueError('adaptive.source = "answers" needs an [answer] section')
+        return self
+
+    @property
+    def device(self) -> Literal["led", "display"]:
+        return PARADIGMS[self.paradigm].device
+
+    def with_repeats(self, repeats: int) -> "Protocol":
+        data = self.model_dump()
+        data["schedule"]["repeats"] = repeats
+        return validate(Protocol, data, "--repeats")
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in BUILTIN_FOLDER.glob("*.toml"))
+
+
+def load_protocol(source: str | Path | Mapping[str, Any]) -> Protocol:
+    """Read a built-in protocol by name, a TOML file, or a mapping with the file's keys."""
+    if isinstance(source, Mapping):
+        return parse_protocol({"format_version": FORMAT_VERSION, **source}, "protocol")
+    path = Path(source)
+    if str(source) in builtin_names():
+        path = BUILTIN_FOLDER / f"{source}.toml"
+    elif not path.exists():
+        raise InputError(
+            f"{source}: no such file and no such built-in protocol. "
+            + suggest(str(source), builtin_names())
+        )
+    return parse_protocol({"name": path.stem, **read_toml(path)}, str(source))
+
+
+def parse_protocol(data: Mapping[str, Any], source: str) -> Protocol:
+    check_format_version(data, FORMAT_VERSION, source)
+    return validate(Protocol, data, source)
