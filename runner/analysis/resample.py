@@ -1,0 +1,33 @@
+"""Lower the sampling rate and move the samples onto the onset, in one filter."""
+
+import math
+
+import numpy as np
+
+from protocols.stimulus import Floats
+
+# The filter is flat to within 0.1 % up to this fraction of the new rate, and free of aliases there.
+PASSBAND = 0.38
+_LOBES = 10
+_KAISER_BETA = 7.0
+
+
+def decimate(data: Floats, factor: int, shift: float = 0.0) -> Floats:
+    """Channels by samples, where new sample k lies at old sample `k * factor + shift`.
+
+    `shift` is a fraction of a sample. Without it, a 2048 Hz recording would leave up to 5 degrees
+    of phase jitter at 60 Hz, and a 256 Hz recording 42.
+    """
+    if factor == 1 and abs(shift) < 1e-6:
+        return data
+    n_out = round(data.shape[1] / factor)
+    n_blocks = 2 * _LOBES + 1
+    position = (np.arange(n_blocks * factor) - _LOBES * factor - shift) / factor
+    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (position / _LOBES) ** 2, 0)))
+    taps = np.sinc(position) * window * (np.abs(position) <= _LOBES)
+    after = (_LOBES + math.ceil(data.shape[1] / factor)) * factor - data.shape[1]
+    padded = np.pad(data, ((0, 0), (_LOBES * factor, after)), "reflect", reflect_type="odd")
+    # One matrix product gives every block of samples times every block of taps.
+    blocks = padded.reshape(len(data), -1, factor).swapaxes(1, 2)
+    products = (taps / taps.sum()).reshape(n_blocks, factor) @ blocks
+    return np.asarray(sum(products[:, block, block : block + n_out] for block in range(n_blocks)))

@@ -1,0 +1,163 @@
+"""Is there a response in one condition? One test over all channels and harmonics.
+
+Without a response, the components at the tag are noise like that in the bins beside it. Every
+spatial filter here is a function of the tag's and the neighbours' components pooled, so it favours
+neither, and the null distribution holds in spite of the fitting (Läuter's principle).
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocols.stimulus import Floats
+from runner.analysis.fourier import Complexes
+from runner.analysis.lines import Line
+from runner.analysis.significance import ALPHA, fisher, simes, wilks_p_value
+
+MAX_DIMENSIONS = 10
+# Enough noise for a good spatial filter, from bins as near the tag as will give it.
+NOISE_VECTORS = 80
+MIN_NEIGHBOURS = 6
+# The alpha rhythm makes a peak so narrow that the neighbours understate the noise on top of it.
+ALPHA_BAND_HZ = (8.0, 12.5)
+ALPHA_HALF_WIDTH_HZ = 1.0
+_CLEAR_RESPONSE_P = 1e-3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    p_value: float
+    """Corrected over channels and harmonics."""
+    harmonic_p_values: tuple[float, ...]
+    """One for each line, corrected over channels."""
+    p_locked: float
+    """From the average of the epochs, which needs the same phase in each."""
+    p_unlocked: float
+    """From the power of each epoch, whatever its phase."""
+
+    @property
+    def detected(self) -> bool:
+        return self.p_value < ALPHA
+
+
+@dataclass(frozen=True)
+class _Vectors:
+    """Rows of components over channels."""
+
+    signal: Complexes
+    noise: Complexes
+    spare: Complexes
+    """From bins too far away to stand for the noise."""
+
+
+def condition_verdict(
+    lines: Sequence[Line], phase_locked: bool, pattern: Floats | None = None
+) -> Verdict:
+    """Test the lines of one condition, from `harmonic_lines`.
+
+    Unless `phase_locked` is known, a response of either kind counts. A scalp `pattern` adds power,
+    and must come from other epochs than these.
+    """
+    pairs = [[_p_value(vectors, pattern) for vectors in _vectors(line)] for line in lines]
+    locked, unlocked = zip(*pairs, strict=True)
+    harmonics = locked if phase_locked else tuple(simes(pair) for pair in pairs)
+    return Verdict(fisher(harmonics), harmonics, fisher(locked), fisher(unlocked))
+
+
+def pattern_evidence(lines: Sequence[Line]) -> Floats:
+    """Channels by channels: the power that clear responses add, in units of their noise."""
+    n_channels = lines[0].at_tag.shape[1]
+    evidence = np.zeros((n_channels, n_channels))
+    for line in lines:
+        for vectors in _vectors(line):
+            if _p_value(vectors, None) < _CLEAR_RESPONSE_P:
+                expected = _scatter(vectors.noise).real / len(vectors.noise)
+                excess = _scatter(vectors.signal).real - len(vectors.signal) * expected
+                evidence += excess / np.trace(expected)
+                break
+    return evidence
+
+
+def scalp_pattern(evidence: Iterable[Floats]) -> Floats | None:
+    """The response's strength on each channel, from the `pattern_evidence` of other conditions."""
+    total = np.asarray(sum(evidence))
+    return np.asarray(np.linalg.eigh(total)[1][:, -1]) if total.any() else None
+
+
+def whitener(vectors: Complexes) -> Complexes:
+    """Channels by dimensions. It takes `vectors` (rows) to their strongest orthonormal columns.
+
+    Directions without variance, as after an average reference, are left out.
+    """
+    scale = np.maximum(np.linalg.norm(vectors, axis=0), np.finfo(float).tiny)
+    _, sizes, directions = np.linalg.svd(vectors / scale, full_matrices=False)
+    keep = min(MAX_DIMENSIONS, int(np.sum(sizes > 1e-4 * sizes[0])))
+    return np.asarray(directions[:keep].conj().T / sizes[:keep] / scale[:, None])
+
+
+def epoch_weights(line: Line) -> Floats:
+    """Factors that give every epoch the same noise, so that a restless one counts for less."""
+    n_epochs, _, n_bins = line.neighbours.shape
+    noise = as_rows(line.neighbours)
+    white = noise @ whitener(noise)
+    power = np.sum(np.abs(white) ** 2, axis=1).reshape(n_epochs, n_bins).mean(axis=1)
+    # The floor keeps one unusually quiet epoch from outweighing the rest.
+    return np.asarray(np.maximum(power / np.median(power), 0.5) ** -0.5)
+
+
+def noise_bins(line: Line) -> Complexes:
+    """Epochs by channels by bins: the neighbours that stand for the noise at the tag."""
+    if in_alpha_band(line.frequency_hz):
+        # The nearest pair only, raised as if the tag sat on the very top of the peak.
+        return line.neighbours[..., :2] * math.hypot(1, line.bin_hz / ALPHA_HALF_WIDTH_HZ)
+    pairs = math.ceil(NOISE_VECTORS / 2 / len(line.at_tag))
+    return line.neighbours[..., : max(MIN_NEIGHBOURS, 2 * pairs)]
+
+
+def in_alpha_band(frequency_hz: float) -> bool:
+    return ALPHA_BAND_HZ[0] <= frequency_hz <= ALPHA_BAND_HZ[1]
+
+
+def _vectors(line: Line) -> tuple[_Vectors, _Vectors]:
+    """What the phase-locked test compares, and what the other does."""
+    weights = epoch_weights(line)[:, None]
+    near = noise_bins(line)
+    at_tag, noise = line.at_tag * weights, as_rows(near * weights[..., None])
+    spare = as_rows(line.neighbours[..., near.shape[-1] :] * weights[..., None])
+    # The first vector of this basis is the weighted mean. The others, which are what varies from
+    # epoch to epoch, count as noise.
+    turned = np.linalg.qr(weights, mode="complete")[0].T @ at_tag
+    locked = _Vectors(turned[:1], np.vstack([turned[1:], noise]), spare)
+    return locked, _Vectors(at_tag, noise, spare)
+
+
+def _p_value(vectors: _Vectors, pattern: Floats | None) -> float:
+    pooled = np.vstack([vectors.signal, vectors.noise])
+    # Few noise vectors support few dimensions: keep those that stand out from the spare bins.
+    wide = whitener(np.vstack([pooled, vectors.spare]))
+    _, sizes, directions = np.linalg.svd(pooled @ wide, full_matrices=False)
+    keep = max(1, min(len(vectors.noise) // 3, int(np.sum(sizes > 1e-4 * sizes[0]))))
+    to_white = wide @ directions[:keep].conj().T / sizes[:keep]
+    filters = [to_white]
+    if pattern is not None and keep > 1:
+        filters.append(to_white @ (pattern @ to_white).conj()[:, None])
+    return simes([_wilks(vectors.signal @ f, vectors.noise @ f) for f in filters])
+
+
+def _wilks(signal: Complexes, noise: Complexes) -> float:
+    noise_scatter = _scatter(noise)
+    log_lambda = (
+        np.linalg.slogdet(noise_scatter)[1] - np.linalg.slogdet(noise_scatter + _scatter(signal))[1]
+    )
+    return float(wilks_p_value(log_lambda, len(signal), len(noise), signal.shape[1]))
+
+
+def _scatter(vectors: Complexes) -> Complexes:
+    return vectors.conj().T @ vectors
+
+
+def as_rows(neighbours: Complexes) -> Complexes:
+    """One vector over channels for each epoch and bin."""
+    return neighbours.swapaxes(1, 2).reshape(-1, neighbours.shape[1])
