@@ -1,0 +1,1 @@
+"""LED panels, driven by a waveform generator through an electronic load."""

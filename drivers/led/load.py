@@ -1,0 +1,76 @@
+"""One module of an Agilent N3300A electronic load, which turns volts into a panel's current."""
+
+import math
+
+from drivers.led.settings import PanelSettings
+from drivers.scpi import Instrument, SettingError
+
+MODELS = ("N3300A", "N3301A")
+# The protection lies this far above the limit, so that gain and offset errors do not trip it.
+TRIP_FACTOR = 1.02
+TRIP_MARGIN_A = 0.02
+
+
+def switch_input_off(link: Instrument, number: int) -> bool:
+    """Whether the input reads back as off. Old errors in the queue do not get in the way."""
+    reply = link.query(f"CHAN {number}", "INP OFF", "CHAN?", "INP?")
+    return reply.replace("+", "") == f"{number};0"
+
+
+class LoadChannel:
+    def __init__(self, link: Instrument, panel: PanelSettings, max_current_a: float) -> None:
+        self.base_a = 0.0
+        self._link = link
+        self._panel = panel
+        self._select = f"CHAN {panel.load_channel}"
+        self._trip_a = round(max_current_a * TRIP_FACTOR + TRIP_MARGIN_A, 3)
+        self._on = False
+
+    def set_up(self) -> None:
+        """Sends no *RST: that picks the high range and may switch every module's input on."""
+        self._link.send(self._select)
+        self._on = False
+        self._link.send("INP OFF", "INP:SHOR OFF", "FUNC CURR", "CURR:MODE FIX", "TRAN OFF")
+        self._link.send(f"CURR:PROT:LEV {self._trip_a}", "CURR:PROT:DEL 0", "CURR:PROT:STAT ON")
+        self._link.send("INP:PROT:CLE", f"SENS:CURR:RANG {self._panel.current_range_a:g}")
+        self.set_base(0.0)
+
+    def set_base(self, current_a: float) -> None:
+        self.base_a = current_a
+        # Programming a current can change the range, so the range comes second.
+        self._link.send(
+            self._select, f"CURR {current_a:.6g}", f"CURR:RANG {self._panel.current_range_a:g}"
+        )
+        self.verify()
+
+    def switch_on(self) -> None:
+        self._on = True
+        self._link.send(self._select, "INP ON")
+
+    def switch_off(self) -> bool:
+        self._on = False
+        return switch_input_off(self._link, self._panel.load_channel)
+
+    def verify(self) -> None:
+        # Modules round currents to steps of their own, so these two are compared loosely.
+        wanted_a = self._panel.current_range_a
+        range_a = self._link.number(self._select, "CURR:RANG?")
+        if not math.isclose(range_a, wanted_a, rel_tol=0.05):
+            raise SettingError(
+                f"The {self._link} is in its {range_a:g} A range on channel "
+                f"{self._panel.load_channel}, but the rig file has current_range_a = {wanted_a:g}. "
+                "It was reset, or the module has no such range."
+            )
+        base_a = self._link.number("CURR?")
+        if abs(base_a - self.base_a) > wanted_a / 10_000:
+            raise SettingError(
+                f"The {self._link} is programmed to {base_a:g} A instead of {self.base_a:g} A. "
+                "Leave its front panel alone during a run."
+            )
+        self._link.expect({"INP?": int(self._on), "FUNC?": "CURR", "CURR:PROT:STAT?": 1})
+
+    def measure_current_a(self) -> float:
+        return self._link.number(self._select, "MEAS:CURR?")
+
+    def measure_voltage_v(self) -> float:
+        return self._link.number(self._select, "MEAS:VOLT?")
