@@ -27,6 +27,13 @@ class Screen:
     distance_cm: float
     refresh_hz: float
     stereo: StereoMode = "none"
+    patch_px: int = 0
+    """The side of the photodiode's patch, which takes up one corner."""
+
+    @property
+    def view_px(self) -> tuple[int, int]:
+        """The width and height of what one eye sees."""
+        return self.width_px // (2 if self.stereo == "side-by-side" else 1), self.height_px
 
     @property
     def px_per_deg(self) -> float:

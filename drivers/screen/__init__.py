@@ -1,0 +1,1 @@
+"""Screens: the frames to show, and the window that shows them."""

@@ -1,0 +1,39 @@
+"""Instructions as a picture, so that every display shows them, to each eye and in a mirror."""
+
+import importlib.util
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from drivers.screen.frames import WHITE, Picture
+from drivers.screen.settings import DisplaySettings
+
+LINE_LETTERS = 36
+
+
+def lettering(text: str, background: int, settings: DisplaySettings) -> Picture:
+    width_px, height_px = (side * 3 // 4 for side in settings.screen().view_px)
+    lines = [
+        part for line in text.splitlines() for part in textwrap.wrap(line, LINE_LETTERS) or [""]
+    ]
+    letter_px = min(1.4 * width_px / LINE_LETTERS, height_px / (1.5 * max(8, len(lines))))
+    image = Image.new("L", (width_px, height_px), background)
+    ImageDraw.Draw(image).multiline_text(
+        (width_px / 2, height_px / 2),
+        "\n".join(lines),
+        fill=0 if background > WHITE // 3 else WHITE * 2 // 3,
+        font=ImageFont.truetype(_font_file(), max(4, letter_px)),
+        anchor="mm",
+        align="center",
+        spacing=letter_px * 0.4,
+    )
+    return Picture(np.ascontiguousarray(np.asarray(image)[:, :: -1 if settings.mirrored else 1]))
+
+
+def _font_file() -> Path:
+    # Pillow's own font lacks accents. Matplotlib's is found without the cost of importing it.
+    package = importlib.util.find_spec("matplotlib")
+    assert package is not None and package.origin is not None
+    return Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"

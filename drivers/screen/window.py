@@ -1,0 +1,156 @@
+"""The real window. This is the one place that imports PsychoPy."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from drivers.clock import Clock
+from drivers.keys import KeyPress
+from drivers.screen.display import Display
+from drivers.screen.frames import Frame, Picture
+from drivers.screen.painter import Painter
+from drivers.screen.settings import DisplaySettings
+from protocols.errors import DeviceError
+
+# With Num Lock off, X11 names the number pad's keys by their other use.
+_NUMBER_PAD = ("insert", "end", "down", "page_down", "left", "begin", "right", "home", "up",
+               "page_up")  # fmt: skip
+_KEY_NAMES = {
+    **{name: name for name in ("space", "return", "escape")},
+    **{f"num_{name}": str(digit) for digit, name in enumerate(_NUMBER_PAD)},
+    **{f"num_{digit}": str(digit) for digit in range(10)},
+    "enter": "return",
+    "num_enter": "return",
+}
+
+
+class PsychopyDisplay(Display):
+    """One window for both eyes, so one flip a frame. Use it from the thread that opened it.
+
+    With `vsync` off, flips do not wait: that is for watching a simulation, not for a participant.
+    """
+
+    def __init__(self, settings: DisplaySettings, clock: Clock, *, vsync: bool = True) -> None:
+        self.nominal_refresh_hz = settings.refresh_hz
+        self._clock = clock
+        self._presses: list[KeyPress] = []
+        self._pyglet, visual, shaders = _libraries()
+        self.window = _open(self._pyglet, visual, settings)
+        try:
+            _check(self._pyglet.gl, self.window, settings)
+            self._painter = Painter(self._pyglet.gl, shaders, settings)
+        except BaseException:
+            self.window.close()
+            raise
+        self._closed = False
+        self.window.winHandle.set_vsync(vsync)
+        self.window.winHandle.on_key_press = self._on_key
+        self.window.winHandle.on_close = lambda: self._press("escape")
+
+    def load(self, pictures: Sequence[Picture]) -> None:
+        self._painter.load(pictures)
+
+    def draw(self, frame: Frame) -> None:
+        self._painter.draw(frame)
+
+    def flip(self) -> float:
+        # PsychoPy waits for the retrace by drawing a transparent point, which needs blending.
+        self._pyglet.gl.glEnable(self._pyglet.gl.GL_BLEND)
+        self.window.flip(clearBuffer=False)
+        return self._clock.now()
+
+    def poll(self) -> list[KeyPress]:
+        if not self._closed:
+            self.window.winHandle.dispatch_events()
+        presses, self._presses = self._presses, []
+        return presses
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            self.window.close()
+
+    def _on_key(self, symbol: int, modifiers: int) -> None:
+        if ord("!") <= symbol <= ord("~"):
+            self._press(chr(symbol).lower())
+        elif key := _KEY_NAMES.get(self._pyglet.window.key.symbol_string(symbol).lower()):
+            self._press(key)
+
+    def _press(self, key: str) -> None:
+        self._presses.append(KeyPress(key, self._clock.now()))
+
+
+def _libraries() -> tuple[Any, Any, Any]:
+    try:
+        visual = importlib.import_module("psychopy.visual")
+        shaders = importlib.import_module("psychopy.visual.shaders")
+        return importlib.import_module("pyglet"), visual, shaders
+    # Without a desktop or OpenGL, importing fails in pyglet with errors of many kinds.
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError):
+            remedy = "Install it with: pip install psychopy-lib."
+            if sys.version_info >= (3, 13):
+                remedy = "It needs Python 3.11 or 3.12: install ssvep-runner under one of those."
+        else:
+            remedy = (
+                "It needs a desktop and OpenGL 2.1. On Linux, check DISPLAY and install "
+                "libgl1-mesa-dri and libglu1-mesa; elsewhere, the graphics card's driver."
+            )
+        raise DeviceError(
+            f"A screen needs PsychoPy, which cannot be loaded ({error}). {remedy} "
+            "LEDs, simulation and analysis work without it."
+        ) from error
+
+
+def _open(pyglet: Any, visual: Any, settings: DisplaySettings) -> Any:
+    monitors = pyglet.canvas.get_display().get_screens()
+    # PsychoPy would take the first monitor instead, with only a line in its log.
+    if settings.monitor >= len(monitors):
+        known = ", ".join(f"{n} ({m.width} x {m.height})" for n, m in enumerate(monitors))
+        raise DeviceError(f"display.monitor = {settings.monitor}, but there is only: {known}.")
+    quad = settings.stereo == "quad-buffer"
+    gl_info = pyglet.gl.gl_info
+    have_extension = gl_info.have_extension
+    # PsychoPy 2026.2 asks for a quad buffer only if GL_STEREO is listed as an extension, which
+    # it is not: it is a state of the context. `_check` reads that state afterwards.
+    gl_info.have_extension = lambda name: name == "GL_STEREO" or have_extension(name)
+    try:
+        return visual.Window(
+            size=(settings.width_px, settings.height_px),
+            screen=settings.monitor,
+            fullscr=settings.fullscreen,
+            allowGUI=not settings.fullscreen,
+            stereo=quad,
+            winType="pyglet",
+            units="pix",
+            title="ssvep",
+            checkTiming=False,
+            autoLog=False,
+            gammaErrorPolicy="ignore",
+        )
+    except Exception as error:
+        remedy = _NO_QUAD_BUFFER if quad else "Check the graphics card's driver."
+        raise DeviceError(f"The window cannot be opened ({error}). {remedy}") from error
+    finally:
+        gl_info.have_extension = have_extension
+
+
+_NO_QUAD_BUFFER = (
+    'display.stereo = "quad-buffer" needs a graphics driver that offers it. Switch stereo on in '
+    'the driver, or use "side-by-side" or "anaglyph".'
+)
+
+
+def _check(gl: Any, window: Any, settings: DisplaySettings) -> None:
+    width_px, height_px = (int(side) for side in window.frameBufferSize)
+    if (width_px, height_px) != (settings.width_px, settings.height_px):
+        raise DeviceError(
+            f"Monitor {settings.monitor} gives {width_px} x {height_px} pixels, but the rig has "
+            f"display.width_px = {settings.width_px} and height_px = {settings.height_px}. Set it "
+            "to its native resolution with no scaling, or correct the rig file."
+        )
+    stereo = gl.GLboolean()
+    gl.glGetBooleanv(gl.GL_STEREO, stereo)
+    if settings.stereo == "quad-buffer" and not stereo.value:
+        raise DeviceError(_NO_QUAD_BUFFER)
