@@ -14,6 +14,8 @@ from runner.analysis.verdict import in_alpha_band
 
 REACH_HZ = 2.0
 MIN_BINS, MAX_BINS = 8, 24
+# Detrending takes much of the power below this many cycles in an epoch.
+LOWEST_BIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,12 @@ def build_grid(
 ) -> Grid:
     def clear(frequency_hz: float) -> bool:
         hums = mains_hz is not None and on_mains(frequency_hz, mains_hz, duration_s)
-        return 0.75 / duration_s < frequency_hz < USABLE_BAND * rate_hz and not hums
+        return LOWEST_BIN / duration_s < frequency_hz < USABLE_BAND * rate_hz and not hums
 
     count = int(np.clip(2 * round(REACH_HZ * duration_s), MIN_BINS, MAX_BINS))
+    # Slow tags have few bins between their harmonics, and two harmonics should not share one.
+    between = min(candidates_hz, default=0) * duration_s - 0.99
+    count = min(count, max(4, 2 * int(between / 2)))
     offsets = np.outer(np.arange(1, 4 * count), (-1, 1)).ravel()
     all_lines_hz = np.outer(candidates_hz, np.arange(1, harmonics + 1)).ravel()
     rows, owners = [], []
@@ -55,7 +60,8 @@ def build_grid(
         for harmonic in range(1, harmonics + 1):
             line_hz = harmonic * tag_hz
             bins = offsets[[clear(line_hz + offset / duration_s) for offset in offsets]]
-            if not clear(line_hz) or len(bins) < count:
+            # With neighbours only above it, a line would stand out of any falling spectrum.
+            if not clear(line_hz) or len(bins) < count or bins.min() > 0:
                 continue
             beside_hz = line_hz + bins / duration_s
             # A bin that may hold a response is taken only when the free ones are far away.
@@ -71,11 +77,11 @@ def build_grid(
 def p_values(powers: Floats, grid: Grid) -> Floats:
     """Trials by tested candidates, from power-like scores with the grid's bins as a last axis.
 
-    A root makes such scores nearly normal. Each trial gives its own level, all trials together
+    The fourth root makes such scores nearly normal. Each trial gives its own level, all trials together
     give the spread, and Student's t allows for how well both are known.
     """
     n_trials, n_bins = len(powers), powers.shape[-1] - 1
-    roots = np.cbrt(np.maximum(powers, np.finfo(float).tiny))
+    roots = np.maximum(powers, np.finfo(float).tiny) ** 0.25
     roots /= roots[..., 1:].mean(axis=-1, keepdims=True)
     spread = np.sqrt(roots[..., 1:].var(axis=-1, ddof=1).mean(axis=0) * (1 + 1 / n_bins))
     excess = roots[..., 0] / _alpha_peak(roots, grid) - 1
