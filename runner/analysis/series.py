@@ -41,6 +41,12 @@ class Series:
             if all(member.columns.get(key) == value for member in self.members)
         }
 
+    @property
+    def vpt(self) -> float | None:
+        """The depth that the protocol calls 1 x VPT here, if it gives depths in that way."""
+        depth, multiple = (self.members[0].columns.get(key) for key in ("depth", "depth_vpt"))
+        return float(depth) / float(multiple) if depth and multiple else None
+
 
 def find_series(conditions: Sequence[Member], column: str) -> list[Series]:
     """Every group in which `column` takes two or more positive values."""

@@ -1,0 +1,50 @@
+"""What the report's figures share."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from protocols.page import PAGE_WIDTH_IN, new_figure, show
+from protocols.stimulus import Floats
+
+MAX_PANELS = 12
+LEVEL_NAMES = {
+    "depth_vpt": "Depth (\N{MULTIPLICATION SIGN} VPT)",
+    "depth": "Michelson depth",
+    "contrast": "Contrast",
+    "disparity_deg": "Disparity (deg)",
+}
+
+
+def panel_figure(
+    titles: Sequence[str], x_label: str, y_label: str, height_in: float = 2.5
+) -> tuple[Figure, list[Axes]]:
+    """Panels with titles, and axis labels on the outer ones only."""
+    count = len(titles)
+    columns = 2 if count in (2, 4) else min(count, 3)
+    height_in += 0.6 if count <= 3 else 0
+    figure, panels = new_figure(count, columns, height_in, PAGE_WIDTH_IN if count > 1 else 6.5)
+    for index, (axes, title) in enumerate(zip(panels, titles, strict=True)):
+        axes.set_title(wrapped(title, 100 // columns), loc="left", fontsize=10, fontweight="bold")
+        if index % columns == 0:
+            axes.set_ylabel(y_label)
+        if index >= count - columns:
+            axes.set_xlabel(x_label)
+    return figure, panels
+
+
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, max_lines=2, placeholder=" …")
+
+
+def log_x_axis(axes: Axes, levels: Sequence[float] | Floats) -> None:
+    """Ticks at the levels themselves where they are few."""
+    ticks = np.unique(levels)
+    if len(ticks) > 8:
+        ticks = np.array([float(f"{tick:.2g}") for tick in np.geomspace(ticks[0], ticks[-1], 5)])
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [show(tick) for tick in ticks])
+    axes.minorticks_off()

@@ -1,0 +1,34 @@
+"""Put the report together: verdicts first, then timing, then what went wrong, then detail."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+from protocols.page import render_page
+from runner.report import response_figures, tables, threshold_figures, timing_figures
+from runner.results import summary
+from runner.results.analysis import Analysis
+
+_TEMPLATE = Path(__file__).parent / "templates" / "report.html"
+
+
+def report_html(analysis: Analysis) -> str:
+    results = analysis.results
+    view = response_figures.AmplitudeView.of(results)
+    return render_page(
+        _TEMPLATE,
+        title=results["title"],
+        results=results,
+        summary=summary,
+        view=view,
+        version=version("ssvep-runner"),
+        threshold_table=tables.thresholds(results),
+        threshold_pictures=threshold_figures.pictures(analysis),
+        response_pictures=response_figures.amplitudes(analysis, view),
+        timing_pictures=timing_figures.pictures(analysis.rows),
+        exclusions=tables.exclusions(analysis.rows),
+        incidents=tables.incidents(results),
+        detail_pictures=response_figures.spectra(analysis, view),
+        harmonic_table=tables.harmonics(results),
+        confusion=tables.confusion(results),
+        published=analysis.published,
+    )

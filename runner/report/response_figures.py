@@ -1,0 +1,185 @@
+"""Figures of the response: its amplitude in each condition, and spectra."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from protocols.page import BLUE, COLOURS, GREY, INK, RED, Picture, embed, new_figure
+from protocols.stimulus import Floats
+from runner.analysis import fourier
+from runner.analysis.dataset import Condition
+from runner.analysis.epochs import Epochs
+from runner.analysis.series import Series, find_series
+from runner.analysis.significance import ALPHA
+from runner.report.axes import LEVEL_NAMES, MAX_PANELS, log_x_axis, panel_figure, wrapped
+from runner.results.analysis import Analysis
+from runner.results.summary import Results
+
+_MAX_BARS = 60
+_LONGEST_SPECTRUM_S = 10.0
+
+
+@dataclass(frozen=True)
+class AmplitudeView:
+    """Averaging cancels a response whose phase varies, so such trials are shown by their power."""
+
+    averaged: bool
+    channel: str
+    unit: str
+
+    @classmethod
+    def of(cls, results: Results) -> Self:
+        tested = [entry for entry in results["conditions"] if entry["p_value"] is not None]
+        locked, unlocked = (
+            sum(-math.log(max(entry[key], 1e-300)) for entry in tested)
+            for key in ("p_locked", "p_unlocked")
+        )
+        used = results["analysis"]
+        unit = used["amplitude_unit"].replace("uV", "µV")
+        return cls(used["phase_locked"] or locked >= unlocked, used["main_channel"], unit)
+
+    @property
+    def label(self) -> str:
+        return f"Amplitude ({self.unit})"
+
+    @property
+    def words(self) -> str:
+        how = "of the averaged trials" if self.averaged else "of single trials (root mean square)"
+        return f"{how} at {self.channel}"
+
+    def amplitude(self, line: Results) -> float:
+        return float(line["amplitude" if self.averaged else "epoch_amplitude"])
+
+    def noise(self, line: Results) -> float:
+        return float(line["noise" if self.averaged else "epoch_noise"])
+
+    def errors(self, lines: Sequence[Results]) -> Floats | None:
+        keys = ("amplitude_ci_low", "amplitude_ci_high")
+        errors = np.abs([[line[key] - line["amplitude"] for line in lines] for key in keys])
+        return errors if self.averaged else None
+
+
+def amplitudes(analysis: Analysis, view: AmplitudeView) -> list[Picture]:
+    """Against the level where one varies, and else condition by condition."""
+    entries = {e["condition"]: e for e in analysis.results["conditions"] if e["harmonics"]}
+    # An acuity sweep has its own figure.
+    for threshold in analysis.acuity:
+        entries = {name: e for name, e in entries.items() if name not in threshold.series.levels}
+    pictures = []
+    for column in LEVEL_NAMES:
+        left = [condition for condition in analysis.dataset.conditions if condition.name in entries]
+        if series := find_series(left, column)[:MAX_PANELS]:
+            members = [[entries.pop(name) for name in one.levels] for one in series]
+            pictures.append(_against_level(series, members, view))
+    if 0 < sum(len(entry["harmonics"]) for entry in entries.values()) <= _MAX_BARS:
+        pictures.append(_by_condition(list(entries.values()), view))
+    return pictures
+
+
+def _against_level(
+    series: Sequence[Series], members: Sequence[Sequence[Results]], view: AmplitudeView
+) -> Picture:
+    shown = [_clearest_harmonic(entries) for entries in members]
+    titles = [
+        one.label + (f", harmonic {lines[0]['harmonic']}" if lines[0]["harmonic"] > 1 else "")
+        for one, lines in zip(series, shown, strict=True)
+    ]
+    figure, panels = panel_figure(titles, LEVEL_NAMES[series[0].column], view.label)
+    for axes, one, entries, lines in zip(panels, series, members, shown, strict=True):
+        levels = np.array(list(one.levels.values()))
+        heights = [view.amplitude(line) for line in lines]
+        order = levels.argsort()
+        noise = np.array([view.noise(line) for line in lines])
+        axes.fill_between(levels[order], noise[order], color=GREY, alpha=0.25, linewidth=0)
+        axes.errorbar(levels, heights, view.errors(lines), fmt="none", color=BLUE, linewidth=1)
+        faces = [BLUE if entry["detected"] else "white" for entry in entries]
+        axes.scatter(levels, heights, facecolors=faces, edgecolors=BLUE, zorder=3)
+        axes.set_ylim(bottom=0)
+        log_x_axis(axes, levels)
+    return embed(
+        figure,
+        f"Amplitude {view.words}{', with 95 % intervals' if view.averaged else ''}. Filled: the "
+        "verdict, from all channels and harmonics, is a response. Grey: what noise alone gives.",
+    )
+
+
+def _clearest_harmonic(entries: Sequence[Results]) -> Sequence[Results]:
+    """The same harmonic of each condition."""
+    by_harmonic = zip(*(entry["harmonics"] for entry in entries), strict=False)
+    return min(by_harmonic, key=lambda lines: sum(math.log(x["p_value"] + 1e-300) for x in lines))
+
+
+def _by_condition(entries: Sequence[Results], view: AmplitudeView) -> Picture:
+    n_harmonics = max(line["harmonic"] for entry in entries for line in entry["harmonics"])
+    figure, (axes,) = new_figure(height_in=3.0, width_in=10 if len(entries) > 1 else 6.5)
+    width = 0.8 / n_harmonics
+    for index, entry in enumerate(entries):
+        lines = entry["harmonics"]
+        places = np.array([index - 0.4 + width * (line["harmonic"] - 0.5) for line in lines])
+        faces = [BLUE if line["p_value"] < ALPHA else "white" for line in lines]
+        heights = [view.amplitude(line) for line in lines]
+        style = {"color": faces, "edgecolor": BLUE, "ecolor": INK, "error_kw": {"linewidth": 1}}
+        axes.bar(places, heights, 0.85 * width, yerr=view.errors(lines), **style)  # type: ignore[arg-type]
+        noise = [view.noise(line) for line in lines]
+        axes.hlines(noise, places - 0.42 * width, places + 0.42 * width, color=COLOURS[1], lw=2)
+        for place, line in zip(places, lines, strict=True):
+            under = {"xytext": (0, -11), "textcoords": "offset points", "ha": "center"}
+            axes.annotate(f"{line['harmonic']}f", (place, 0), size=8, color=GREY, **under)  # type: ignore[arg-type]
+    names = [wrapped(entry["condition"], 110 // len(entries)) for entry in entries]
+    axes.set_xticks(range(len(entries)), names)
+    axes.tick_params(axis="x", length=0, pad=16)
+    axes.set_ylabel(view.label)
+    return embed(
+        figure,
+        f"Amplitude {view.words}, for each harmonic"
+        f"{', with 95 % intervals' if view.averaged else ''}. Filled: p < 0.05 over all channels. "
+        "Orange: what noise alone gives.",
+    )
+
+
+def spectra(analysis: Analysis, view: AmplitudeView) -> list[Picture]:
+    dataset = analysis.dataset
+    p_values = {entry["condition"]: entry["p_value"] for entry in analysis.results["conditions"]}
+    shown, choice = dataset.stimulated, ""
+    if len(shown) > 6:
+        ranked = sorted(shown, key=lambda pair: p_values[pair[0].name] or 1, reverse=True)
+        shown = sorted({tag_hz: (c, tag_hz) for c, tag_hz in ranked}.values(), key=lambda p: p[1])
+        choice = " Of each tag, the condition with the clearest response is shown."
+    shown = shown[:MAX_PANELS]
+    if not shown:
+        return []
+    figure, panels = panel_figure([c.name for c, _ in shown], "Frequency (Hz)", view.label)
+    rest = next((c.epochs for c in dataset.conditions if c.frequency_hz is None), None)
+    for axes, (condition, tag_hz) in zip(panels, shown, strict=True):
+        lines_hz = tag_hz * np.arange(1, dataset.settings.harmonics + 1)
+        _draw_spectrum(axes, condition, condition.baselines or rest, lines_hz, view)
+    quiet = rest or any(condition.baselines for condition, _ in shown)
+    grey = " Grey: the same without the stimulus." if quiet else ""
+    return [embed(figure, f"Spectra {view.words}. Triangles mark the harmonics.{grey}{choice}")]
+
+
+def _draw_spectrum(
+    axes: Axes, condition: Condition, quiet: Epochs | None, lines_hz: Floats, view: AmplitudeView
+) -> None:
+    tag_hz, epochs = lines_hz[0], condition.epochs
+    low_hz = min(tag_hz / 2, 4.0)
+    high_hz = min(max(lines_hz[-1] + tag_hz / 2, 20), epochs.rate_hz / 2)
+    # Whole cycles put the tag on a bin.
+    cycles = math.floor(min(epochs.duration_s, _LONGEST_SPECTRUM_S) * tag_hz + 0.05)
+    duration_s = cycles / tag_hz if cycles else epochs.duration_s
+    for one, colour in ((quiet, GREY), (epochs, BLUE)):
+        if one is not None and len(pieces := one.pick([view.channel]).split(duration_s)):
+            data = pieces.data[: len(epochs.split(duration_s)), 0]
+            data = data.mean(axis=0, keepdims=True) if view.averaged else data
+            hz, amplitude = fourier.amplitude_spectrum(data, one.rate_hz)
+            band = (hz >= low_hz) & (hz <= high_hz)
+            level = np.sqrt(np.mean(amplitude[:, band] ** 2, axis=0))
+            axes.plot(hz[band], level, color=colour, linewidth=1.1 if colour == BLUE else 0.8)
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+    marked = lines_hz[lines_hz < high_hz]
+    top = np.full(len(marked), 0.97)
+    axes.plot(marked, top, "v", color=RED, markersize=5, transform=axes.get_xaxis_transform())

@@ -1,0 +1,86 @@
+"""The report's tables. Each is None where it would be empty."""
+
+from collections.abc import Sequence
+
+from protocols.page import Table, show, show_p
+from runner.results.summary import THRESHOLD_NAMES, Results, interval
+from runner.results.trials import Row
+
+
+def thresholds(results: Results) -> Table | None:
+    rows = [
+        (THRESHOLD_NAMES[entry["kind"]], entry["label"], *_threshold_cells(entry))
+        for entry in results["thresholds"]
+    ]
+    return _table("Thresholds", ("Threshold", "For", "Value", "95 % interval", "Remarks"), rows)
+
+
+def _threshold_cells(entry: Results) -> tuple[str | None, ...]:
+    if entry["value"] is None:
+        return "no result", None, entry["reason"]
+    value = show(entry["value"])
+    if entry["kind"] == "acuity":
+        remark = f"logMAR {entry['logmar']:.2f}. {entry['note'] or ''}"
+        return f"{value} cpd", interval(entry), remark
+    remarks = ["outside the depths shown"] if entry["extrapolated"] else []
+    if entry["value_vpt"] is not None:
+        multiple = f"{entry['value_vpt']:.2f} \N{MULTIPLICATION SIGN} VPT"
+        remarks.insert(0, f"{multiple} ({interval(entry, '_vpt')})")
+    return f"depth {value}", interval(entry), ", ".join(remarks)
+
+
+def exclusions(trials: Sequence[Row]) -> Table | None:
+    rows = [
+        (row["trial"], _clock(row["marker_s"]), row["condition"], row["status"], row["detail"])
+        for row in trials
+        if row["status"] != "ok"
+    ]
+    header = ("Trial", "Time", "Condition", "Status", "Why")
+    return _table(f"Trials left out ({len(rows)})", header, rows)
+
+
+def incidents(results: Results) -> Table | None:
+    rows = [(_clock(item["time_s"]), item["kind"], item["text"]) for item in results["incidents"]]
+    return _table(f"Incidents ({len(rows)})", ("Time", "Kind", "What happened"), rows)
+
+
+def harmonics(results: Results) -> Table | None:
+    tests = ("coherence_p_value", "t2circ_p_value", "hotelling_p_value", "neighbour_f_p_value")
+    rows = [
+        (
+            entry["condition"],
+            show(line["frequency_hz"], 5),
+            show_p(line["p_value"]),
+            line["amplitude"],
+            f"{line['phase_deg']:.0f}°",
+            show(line["coherence"], 2),
+            *(show_p(line[test]) for test in tests),
+        )
+        for entry in results["conditions"]
+        for line in entry["harmonics"]
+    ]
+    header = ("Condition", "Hz", "p, all channels", "Amplitude of the average", "Phase",
+              "Coherence", "p, coherence", "p, T²circ", "p, Hotelling", "p, bin F")  # fmt: skip
+    channel = results["analysis"]["main_channel"]
+    return _table(f"Every harmonic, with the textbook tests at {channel}", header, rows)
+
+
+def confusion(results: Results) -> Table | None:
+    decoding = results["decoding"]
+    if decoding["accuracy"] is None:
+        return None
+    names = [f"{show(tag_hz, 4)} Hz" for tag_hz in decoding["candidates_hz"]]
+    rows = [(name, *counts) for name, counts in zip(names, decoding["confusion"], strict=True)]
+    return Table("Trials by the tag shown (rows) and the tag decoded", ("Shown", *names), rows)
+
+
+def _table(caption: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> Table | None:
+    return Table(caption, header, rows) if rows else None
+
+
+def _clock(time_s: object) -> str | None:
+    """Minutes and seconds from the first EEG sample."""
+    if not isinstance(time_s, int | float):
+        return None
+    minutes, seconds = divmod(round(abs(time_s), 1), 60)
+    return f"{'-' if time_s < 0 else ''}{minutes:.0f}:{seconds:04.1f}"

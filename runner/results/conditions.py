@@ -1,0 +1,136 @@
+"""The entries of `conditions` in results.json."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from runner.analysis import significance
+from runner.analysis.coherence import coherence, coherence_p_value
+from runner.analysis.dataset import Condition, Dataset
+from runner.analysis.epochs import Epochs
+from runner.analysis.lines import Line, harmonic_lines, why_no_lines
+from runner.analysis.significance import ALPHA
+from runner.analysis.verdict import condition_verdict, noise_bins, pattern_evidence, scalp_pattern
+from runner.results.pieces import Part, parts_of
+from runner.results.timing import TimedTrial
+
+Entry = dict[str, Any]
+
+
+def condition_entries(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[Entry]:
+    """One entry for every condition that was shown, whether or not any trial of it is usable."""
+    tested = _test_conditions(dataset)
+    parts: dict[str, Part] = {}
+    members: dict[str, dict[int, TimedTrial]] = {}
+    for timed in trials:
+        for part in parts_of(timed.trial):
+            parts[part.name] = part
+            members.setdefault(part.name, {})[timed.trial.number] = timed
+    entries = []
+    for part in sorted(parts.values(), key=lambda part: part.order):
+        entry = _without_verdict(part, list(members[part.name].values()))
+        entries.append(entry | tested.get(part.name, {}))
+    with_p = [entry for entry in entries if entry["p_value"] is not None]
+    for entry, p_value in zip(
+        with_p, significance.holm([e["p_value"] for e in with_p]), strict=True
+    ):
+        entry.update(p_value_over_conditions=p_value, detected_over_conditions=p_value < ALPHA)
+    return entries
+
+
+def _without_verdict(part: Part, trials: Sequence[TimedTrial]) -> Entry:
+    n_usable = sum(timed.status == "ok" for timed in trials)
+    answers = [timed.trial.response for timed in trials if timed.answer_counts]
+    entry = {
+        "condition": part.name,
+        "frequency_hz": part.frequency_hz,
+        "n_trials": n_usable,
+        "n_excluded": len(trials) - n_usable,
+        "n_epochs": 0,
+        "p_value": None,
+        "detected": False,
+        "p_value_over_conditions": None,
+        "detected_over_conditions": False,
+        "reason": "No trial is usable." if part.frequency_hz else "Rest has no tag to test.",
+        "p_locked": None,
+        "p_unlocked": None,
+        "n_answers": len(answers),
+        "n_seen": answers.count(True),
+        "harmonics": [],
+    }
+    return entry | {key: value for key, value in part.columns.items() if key not in entry}
+
+
+def verdict_epochs(dataset: Dataset, condition: Condition) -> Epochs:
+    return condition.epochs.pick(dataset.channels).split(dataset.settings.segment_s)
+
+
+def _test_conditions(dataset: Dataset) -> dict[str, Entry]:
+    entries: dict[str, Entry] = {}
+    testable: dict[str, tuple[Epochs, list[Line]]] = {}
+    for condition, tag_hz in dataset.stimulated:
+        epochs = verdict_epochs(dataset, condition)
+        if not len(epochs):
+            entries[condition.name] = {"reason": "The window is shorter than segment_s."}
+        elif lines := harmonic_lines(epochs, tag_hz, dataset.settings.harmonics, dataset.mains_hz):
+            testable[condition.name] = epochs, lines
+        else:
+            entries[condition.name] = {"reason": why_no_lines(epochs, tag_hz, dataset.mains_hz)}
+    evidence = {name: pattern_evidence(lines) for name, (_, lines) in testable.items()}
+    for name, (epochs, lines) in testable.items():
+        pattern = scalp_pattern(value for other, value in evidence.items() if other != name)
+        verdict = condition_verdict(lines, dataset.phase_locked, pattern)
+        entries[name] = {
+            "n_epochs": len(epochs),
+            "p_value": verdict.p_value,
+            "detected": verdict.detected,
+            "reason": None,
+            "p_locked": verdict.p_locked,
+            "p_unlocked": verdict.p_unlocked,
+            "harmonics": [
+                {"harmonic": line.harmonic, "frequency_hz": line.frequency_hz, "p_value": p_value}
+                | _amplitudes(line, dataset.channels.index(dataset.main_channel))
+                | _textbook_tests(line, epochs, dataset.main_channel)
+                for line, p_value in zip(lines, verdict.harmonic_p_values, strict=True)
+            ],
+        }
+    return entries
+
+
+def _amplitudes(line: Line, row: int) -> Entry:
+    at_tag, beside = line.at_tag[:, row], noise_bins(line)[:, row]
+    mean, n = at_tag.mean(), len(at_tag)
+    # Both the scatter between epochs and the neighbouring bins measure the error of the mean.
+    n_noise = n - 1 + beside.size
+    variance = (np.sum(np.abs(at_tag - mean) ** 2) + np.sum(np.abs(beside) ** 2)) / n_noise / n
+    # Where the response is clear, only the error along it changes its length.
+    margin = special.stdtrit(2 * n_noise, 1 - ALPHA / 2) * math.sqrt(variance / 2)
+    # Where it is not, noise in any direction lengthens it, and the lower limit allows for that.
+    radius = math.sqrt(special.fdtri(2, 2 * n_noise, 1 - ALPHA) * variance)
+    return {
+        "amplitude": abs(mean),
+        "amplitude_ci_low": abs(mean) - margin if abs(mean) > radius else 0.0,
+        "amplitude_ci_high": abs(mean) + margin,
+        "phase_deg": np.degrees(np.angle(mean)),
+        "noise": math.sqrt(variance),
+        "epoch_amplitude": math.sqrt(np.mean(np.abs(at_tag) ** 2)),
+        "epoch_noise": math.sqrt(np.mean(np.abs(beside) ** 2)),
+    }
+
+
+def _textbook_tests(line: Line, epochs: Epochs, channel: str) -> Entry:
+    """On one channel, with no taper and no correction, to compare with other work."""
+    row = epochs.channels.index(channel)
+    plain = epochs.pick([channel]).components([line.frequency_hz])[:, 0, 0]
+    msc = coherence(plain) if len(plain) > 1 else None
+    averaged = line.at_tag[:, row].mean(), line.neighbours[:, row, :20].mean(axis=0)
+    return {
+        "coherence": msc,
+        "coherence_p_value": None if msc is None else coherence_p_value(msc, len(plain)),
+        "t2circ_p_value": significance.t2circ(plain).p_value,
+        "hotelling_p_value": significance.hotelling(plain).p_value,
+        "neighbour_f_p_value": significance.neighbour_f(*averaged).p_value,
+    }

@@ -1,0 +1,148 @@
+"""From timed trials to the usable epochs of each condition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from protocols.analysis import AnalysisSettings
+from runner.analysis.dataset import Condition, Dataset
+from runner.analysis.epochs import Epochs
+from runner.analysis.lines import harmonic_lines
+from runner.recordings.recording import Recording
+from runner.results.channels import choose_channels, find_oz
+from runner.results.pieces import Part, Piece, Reader, TrialPieces, decimation_factor, parts_of
+from runner.results.screening import Screening, find_mains, screen_channels
+from runner.results.timing import TimedTrial
+
+# With more channels than this, and no paper that needs them, only those of the verdicts are read.
+MAX_SPARE_CHANNELS = 72
+
+
+@dataclass(frozen=True)
+class Cut:
+    dataset: Dataset
+    trials: tuple[TimedTrial, ...]
+    """Every trial, its status now telling of its EEG too."""
+    windows: tuple[Epochs, ...]
+    """The whole window of each usable trial, on the channels of the verdicts."""
+    bad_channels: dict[str, str]
+    rank: int
+    """The number of independent signals on the channels of the verdicts."""
+
+
+def cut_epochs(
+    recording: Recording,
+    trials: Sequence[TimedTrial],
+    settings: AnalysisSettings,
+    photodiode: str | None = None,
+) -> Cut:
+    """Read each trial's window, leave out bad channels and trials, and group the rest."""
+    eeg, wanted = choose_channels(recording, settings.channels, photodiode)
+    if len(eeg) > MAX_SPARE_CHANNELS and not settings.published:
+        eeg = wanted
+    read = _read_trials(recording, eeg, trials, settings)
+    screening = screen_channels(
+        [pieces.window for pieces in read.values()],
+        [recording.channels[index].name for index in eeg],
+        [eeg.index(index) for index in wanted],
+        named_by_user=bool(settings.channels),
+    )
+    judged = tuple(_judge(timed, read.get(timed.trial.number), screening) for timed in trials)
+    usable = [timed for timed in judged if timed.status == "ok"]
+    read = {timed.trial.number: read[timed.trial.number] for timed in usable}
+    used = tuple(screening.names[row] for row in screening.used)
+    mains_hz = settings.mains_hz or find_mains([*read.values()], screening.used, settings.harmonics)
+    dataset = Dataset(
+        conditions=_conditions(read, trials, screening),
+        channels=used,
+        main_channel=find_oz(used) or "",
+        unit="uV" if all(recording.channels[index].unit for index in wanted) else "a.u.",
+        mains_hz=mains_hz,
+        phase_locked=bool(usable) and all(t.phase_known for t in usable if t.trial.frequency_hz),
+        settings=settings,
+    )
+    return Cut(
+        replace(dataset, main_channel=dataset.main_channel or _strongest_channel(dataset)),
+        judged,
+        tuple(_epochs([(n, p.window)], screening, screening.used) for n, p in read.items()),
+        {screening.names[row]: problem for row, problem in screening.bad.items()},
+        screening.rank,
+    )
+
+
+def _read_trials(
+    recording: Recording,
+    channels: Sequence[int],
+    trials: Sequence[TimedTrial],
+    settings: AnalysisSettings,
+) -> dict[int, TrialPieces]:
+    tags_hz = [part.frequency_hz or 0.0 for timed in trials for part in parts_of(timed.trial)]
+    highest_hz = settings.harmonics * max(tags_hz, default=0.0)
+    reader = Reader(recording, channels, decimation_factor(recording.nominal_rate_hz, highest_hz))
+    return {
+        timed.trial.number: pieces
+        for timed in trials
+        if timed.status == "ok" and timed.onset_s is not None
+        if (pieces := reader.trial(timed.trial, timed.onset_s, settings))
+    }
+
+
+def _judge(timed: TimedTrial, pieces: TrialPieces | None, screening: Screening) -> TimedTrial:
+    if timed.status != "ok":
+        return timed
+    if pieces is None:
+        detail = "Its window spans a gap, runs past an end of the recording, or is too short."
+        return replace(timed, status="no_data", detail=detail)
+    for piece in (pieces.window, *(piece for _, piece in pieces.parts)):
+        if fault := screening.fault(piece):
+            return replace(timed, status=fault[0], detail=fault[1])
+    return timed
+
+
+def _conditions(
+    read: dict[int, TrialPieces], trials: Sequence[TimedTrial], screening: Screening
+) -> tuple[Condition, ...]:
+    parts: dict[str, Part] = {}
+    windows: dict[str, list[tuple[int, Piece]]] = {}
+    baselines: dict[str, list[tuple[int, Piece]]] = {}
+    for number, pieces in read.items():
+        for part, piece in pieces.parts:
+            parts[part.name] = part
+            windows.setdefault(part.name, []).append((number, piece))
+            if pieces.baseline and not screening.fault(pieces.baseline):
+                baselines.setdefault(part.name, []).append((number, pieces.baseline))
+    answered = [t.trial for t in trials if t.answer_counts]
+    return tuple(
+        Condition(
+            name,
+            part.frequency_hz,
+            part.columns,
+            _epochs(windows[name], screening, screening.good),
+            _epochs(baselines[name], screening, screening.good) if name in baselines else None,
+            tuple(bool(trial.response) for trial in answered if trial.condition == name),
+        )
+        for name, part in sorted(parts.items(), key=lambda item: item[1].order)
+    )
+
+
+def _epochs(pieces: Sequence[tuple[int, Piece]], screening: Screening, rows: list[int]) -> Epochs:
+    n_samples = min(piece.data.shape[1] for _, piece in pieces)
+    return Epochs(
+        np.array([piece.data[rows, :n_samples] for _, piece in pieces]),
+        float(np.median([piece.rate_hz for _, piece in pieces])),
+        tuple(screening.names[row] for row in rows),
+        np.array([piece.start_s for _, piece in pieces]),
+        np.array([number for number, _ in pieces]),
+    )
+
+
+def _strongest_channel(dataset: Dataset) -> str:
+    """The channel whose tags stand highest above their neighbours, over all conditions."""
+    excess = np.zeros(len(dataset.channels))
+    for condition, tag_hz in dataset.stimulated:
+        epochs = condition.epochs.pick(dataset.channels)
+        for line in harmonic_lines(epochs, tag_hz, 1, dataset.mains_hz):
+            noise = np.mean(np.abs(line.neighbours) ** 2, axis=2)
+            excess += np.sum(np.abs(line.at_tag) ** 2 / noise, axis=0)
+    return dataset.channels[int(excess.argmax())] if dataset.channels else ""

@@ -1,0 +1,110 @@
+"""Read the stretches of a recording that the analysis needs, one at a time and decimated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocols.analysis import AnalysisSettings
+from protocols.page import show
+from protocols.stimulus import Cell, Floats, Step
+from runner.analysis import quality
+from runner.analysis.resample import PASSBAND, decimate
+from runner.recordings.recording import Recording
+from runner.results.inputs import Trial
+
+MIN_RATE_HZ = 256.0
+MIN_SAMPLES = 16
+MIN_BASELINE_S = 1.0
+# Room above the highest harmonic for the bins that show its noise.
+_HEADROOM_HZ = 5.0
+
+
+@dataclass(frozen=True)
+class Piece:
+    data: Floats
+    """Channels by samples. A channel that was not finite is zero here, and has a fault."""
+    rate_hz: float
+    start_s: float
+    """From the onset of the trial or step."""
+    faults: quality.Faults
+    levels: Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one trial adds to one condition: its whole window, or one step of a sweep."""
+
+    name: str
+    frequency_hz: float | None
+    columns: Mapping[str, Cell]
+    step: Step | None = None
+
+    @property
+    def order(self) -> tuple[object, ...]:
+        """Sorts conditions by frequency, then by their words and their numbers, with rest last."""
+        cells = self.columns.values()
+        words = [cell for cell in cells if isinstance(cell, str)]
+        numbers = [cell for cell in cells if isinstance(cell, int | float)]
+        return (self.frequency_hz or np.inf, words, numbers, self.name)
+
+
+@dataclass(frozen=True)
+class TrialPieces:
+    window: Piece
+    baseline: Piece | None
+    parts: tuple[tuple[Part, Piece], ...]
+
+
+def parts_of(trial: Trial) -> list[Part]:
+    if not trial.steps:
+        return [Part(trial.condition, trial.frequency_hz, trial.columns)]
+    frequency_varies = len({step.frequency_hz for step in trial.steps}) > 1
+    parts = []
+    for step in trial.steps:
+        shown = {
+            **step.columns,
+            **({"frequency_hz": step.frequency_hz} if frequency_varies else {}),
+        }
+        name = ", ".join([trial.condition, *(f"{k}={show(v, 5)}" for k, v in shown.items())])
+        parts.append(Part(name, step.frequency_hz, {**trial.columns, **step.columns}, step))
+    return parts
+
+
+def decimation_factor(rate_hz: float, highest_hz: float) -> int:
+    return max(1, int(rate_hz / max(MIN_RATE_HZ, (highest_hz + _HEADROOM_HZ) / PASSBAND) + 0.01))
+
+
+@dataclass(frozen=True)
+class Reader:
+    recording: Recording
+    channels: Sequence[int]
+    factor: int
+
+    def trial(self, trial: Trial, onset_s: float, settings: AnalysisSettings) -> TrialPieces | None:
+        """None if the trial's window is not all in the recording."""
+        start_s, stop_s = settings.window_s or (0.0, trial.duration_s)
+        window = self.piece(onset_s, start_s, stop_s - start_s)
+        if window is None:
+            return None
+        parts = []
+        for part in parts_of(trial):
+            step = part.step
+            piece = self.piece(onset_s + step.start_s, 0.0, step.duration_s) if step else window
+            if piece is None:
+                return None
+            parts.append((part, piece))
+        before_s = min(trial.baseline_s, stop_s - start_s)
+        has_baseline = before_s >= MIN_BASELINE_S and not trial.steps
+        baseline = self.piece(onset_s, -before_s, before_s) if has_baseline else None
+        return TrialPieces(window, baseline, tuple(parts))
+
+    def piece(self, onset_s: float, start_s: float, duration_s: float) -> Piece | None:
+        window = self.recording.window(onset_s + start_s, duration_s, self.channels)
+        if window is None or window.data.shape[1] < MIN_SAMPLES * self.factor:
+            return None
+        faults = quality.sample_faults(window.data, window.rate_hz)
+        data = np.where((faults == "not_finite")[:, None], 0.0, window.data)
+        data = decimate(data, self.factor, (onset_s + start_s - window.start_s) * window.rate_hz)
+        rate_hz = window.rate_hz / self.factor
+        return Piece(data, rate_hz, start_s, faults, quality.noise_levels(data, rate_hz))

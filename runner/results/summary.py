@@ -1,0 +1,88 @@
+"""The results in a few lines of plain text, for the terminal. The report uses the same words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from protocols.page import show, show_p
+
+Results = Mapping[str, Any]
+THRESHOLD_NAMES = {
+    "flicker_seen": "Flicker seen",
+    "flicker_ssvep": "Flicker in the EEG",
+    "acuity": "Acuity",
+}
+_MAX_LISTED = 12
+
+
+def summary_lines(results: Results) -> list[str]:
+    conditions = [entry for entry in results["conditions"] if entry["frequency_hz"] is not None]
+    lines = [verdict_sentence(results)]
+    if len(conditions) <= _MAX_LISTED:
+        lines += [f"  {entry['condition']}: {_verdict(entry)}" for entry in conditions]
+    for entry in results["thresholds"]:
+        lines.append(f"{THRESHOLD_NAMES[entry['kind']]}, {entry['label']}: {_threshold(entry)}")
+    decoding = results["decoding"]
+    if decoding["accuracy"] is not None:
+        lines.append(
+            f"Single trials ({decoding['method']}): {decoding['n_correct']} of "
+            f"{decoding['n_trials']} decoded right ({100 * decoding['accuracy']:.1f} %)."
+        )
+    lines += [trials_sentence(results), timing_sentence(results)]
+    return lines + [f"Warning: {warning}" for warning in results["warnings"]]
+
+
+def verdict_sentence(results: Results) -> str:
+    tested = [entry for entry in results["conditions"] if entry["p_value"] is not None]
+    if not tested:
+        return "No condition could be tested."
+    found = sum(entry["detected"] for entry in tested)
+    firm = sum(entry["detected_over_conditions"] for entry in tested)
+    corrected = f" ({firm} after correction over conditions)" if found and len(tested) > 1 else ""
+    noun = "conditions" if len(tested) > 1 else "condition"
+    return f"Response detected in {found} of {len(tested)} {noun}{corrected}."
+
+
+def trials_sentence(results: Results) -> str:
+    counts = results["trials"]
+    excluded = ", ".join(f"{count} {status}" for status, count in counts["excluded"].items())
+    usable = f"Usable trials: {counts['n_usable']} of {counts['n_total']}"
+    return f"{usable} (left out: {excluded})." if excluded else f"{usable}."
+
+
+def timing_sentence(results: Results) -> str:
+    timing = results["timing"]
+    if timing["verified"]:
+        spread = "" if timing["lag_sd_ms"] is None else f" (SD {timing['lag_sd_ms']:.2f})"
+        return (
+            f"Timing verified by the photodiode in {timing['n_verified']} of {timing['n_checked']} "
+            f"trials: the light came {timing['lag_median_ms']:.2f} ms{spread} after the marker."
+        )
+    if timing["photodiode"] is not None:
+        return f"Timing is unverified: the photodiode ({timing['photodiode']}) confirmed no trial."
+    latency_ms = timing["assumed_latency_ms"]
+    plus = "" if latency_ms is None else f" plus the calibrated latency of {latency_ms:.1f} ms"
+    return f"Timing is unverified: there is no photodiode, so each onset is its marker{plus}."
+
+
+def interval(entry: Results, suffix: str = "") -> str:
+    low, high = entry[f"ci_low{suffix}"], entry[f"ci_high{suffix}"]
+    if low is None:
+        return "no limits" if high is None else f"at most {show(high)}"
+    return f"at least {show(low)}" if high is None else f"{show(low)} to {show(high)}"
+
+
+def _verdict(entry: Results) -> str:
+    if entry["p_value"] is None:
+        return f"no result. {entry['reason']}"
+    p_value = show_p(entry["p_value"])
+    word = "detected" if entry["detected"] else "not detected"
+    return f"{word} (p {'' if p_value.startswith('<') else '= '}{p_value})"
+
+
+def _threshold(entry: Results) -> str:
+    if entry["value"] is None:
+        return f"no result. {entry['reason']}"
+    text = f"{show(entry['value'])} {entry['unit']} (95 % interval {interval(entry)})"
+    if entry["kind"] == "acuity":
+        return f"{text}, logMAR {entry['logmar']:.2f}"
+    return text if entry["value_vpt"] is None else f"{text}, {entry['value_vpt']:.2f} x VPT"

@@ -1,0 +1,131 @@
+"""Flicker thresholds wherever the depth varies, and acuity wherever the spatial frequency does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from protocols.stimulus import Cell, Floats
+from runner.analysis.acuity import Acuity, estimate_acuity
+from runner.analysis.dataset import Dataset
+from runner.analysis.eeg_threshold import fit_eeg_threshold
+from runner.analysis.epochs import Epochs, join
+from runner.analysis.lines import harmonic_lines, why_no_lines
+from runner.analysis.psychometric import Fit, NoFit, fit_psychometric
+from runner.analysis.series import Series, find_series
+from runner.results.pieces import parts_of
+from runner.results.timing import TimedTrial
+
+_NO_TRIALS = "No trial is usable."
+
+
+@dataclass(frozen=True)
+class FlickerThreshold:
+    kind: str
+    series: Series
+    depths: Floats
+    yes: Sequence[bool]
+    """For each trial: seen, or found in the EEG. Empty if the EEG had no response to look for."""
+    fit: Fit | NoFit
+
+    def entry(self) -> dict[str, Any]:
+        fit = self.fit if isinstance(self.fit, Fit) else None
+        limits = [fit.threshold, fit.ci_low, fit.ci_high] if fit else [None] * 3
+        vpt = self.series.vpt
+        multiples = [limit / vpt if limit and vpt else None for limit in limits]
+        reason = self.fit.reason if isinstance(self.fit, NoFit) else None
+        return _entry(self.kind, "Michelson depth", self.series, limits, reason) | {
+            **dict(zip(("value_vpt", "ci_low_vpt", "ci_high_vpt"), multiples, strict=True)),
+            "n_trials": len(self.depths),
+            "extrapolated": fit and not self.depths.min() <= fit.threshold <= self.depths.max(),
+            "spread": fit and fit.spread,
+            "guess_rate": fit and fit.guess_rate,
+            "lapse_rate": fit and fit.lapse_rate,
+        }
+
+
+@dataclass(frozen=True)
+class AcuityThreshold:
+    series: Series
+    acuity: Acuity | NoFit
+
+    def entry(self) -> dict[str, Any]:
+        found = self.acuity if isinstance(self.acuity, Acuity) else None
+        limits = [found.cpd, found.ci_low, found.ci_high] if found else [None] * 3
+        return _entry("acuity", "cpd", self.series, limits, self.acuity.reason) | {
+            "logmar": found and found.logmar,
+            "note": found and found.note,
+        }
+
+
+def _entry(
+    kind: str, unit: str, series: Series, limits: Sequence[float | None], reason: str | None
+) -> dict[str, Any]:
+    entry: dict[str, Cell] = {
+        "kind": kind,
+        "label": series.label,
+        "frequency_hz": series.frequency_hz,
+        **dict(zip(("value", "ci_low", "ci_high"), limits, strict=True)),
+        "unit": unit,
+        "reason": reason,
+    }
+    return entry | {key: value for key, value in series.columns.items() if key not in entry}
+
+
+def flicker_thresholds(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[FlickerThreshold]:
+    found = []
+    for series in _series(trials, "depth"):
+        depth_of = series.levels
+        own = [timed for timed in trials if timed.trial.condition in depth_of]
+        if any(timed.trial.response is not None for timed in own):
+            answered = [timed.trial for timed in own if timed.answer_counts]
+            depths = np.array([depth_of[trial.condition] for trial in answered])
+            yes = [bool(trial.response) for trial in answered]
+            fit = fit_psychometric(depths, yes)
+            found.append(FlickerThreshold("flicker_seen", series, depths, yes, fit))
+        found.append(_eeg_threshold(dataset, series))
+    return sorted(found, key=lambda threshold: threshold.kind)
+
+
+def _eeg_threshold(dataset: Dataset, series: Series) -> FlickerThreshold:
+    epochs, depths = _pooled(dataset, series)
+    tag_hz, mains_hz = series.frequency_hz, dataset.mains_hz
+    fit: Fit | NoFit = NoFit(_NO_TRIALS)
+    yes: Sequence[bool] = ()
+    if epochs is not None:
+        if lines := harmonic_lines(epochs, tag_hz, dataset.settings.harmonics, mains_hz):
+            fit, yes = fit_eeg_threshold(depths, lines)
+        else:
+            fit = NoFit(why_no_lines(epochs, tag_hz, mains_hz))
+    return FlickerThreshold("flicker_ssvep", series, depths, yes, fit)
+
+
+def acuity_thresholds(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[AcuityThreshold]:
+    every = _series(trials, "spatial_frequency_cpd")
+    return [AcuityThreshold(series, _acuity(dataset, series)) for series in every]
+
+
+def _acuity(dataset: Dataset, series: Series) -> Acuity | NoFit:
+    epochs, spatial_cpd = _pooled(dataset, series)
+    if epochs is None:
+        return NoFit(_NO_TRIALS)
+    lines = harmonic_lines(epochs, series.frequency_hz, 1, dataset.mains_hz)
+    if not lines:
+        return NoFit(why_no_lines(epochs, series.frequency_hz, dataset.mains_hz))
+    return estimate_acuity(spatial_cpd, lines[0].at_tag, lines[0].neighbours)
+
+
+def _series(trials: Sequence[TimedTrial], column: str) -> list[Series]:
+    """From all that was shown, so that a series without usable trials still gets its reason."""
+    parts = {part.name: part for timed in trials for part in parts_of(timed.trial)}
+    return find_series(sorted(parts.values(), key=lambda part: part.order), column)
+
+
+def _pooled(dataset: Dataset, series: Series) -> tuple[Epochs | None, Floats]:
+    """Every usable trial of the series, and the level of each."""
+    level_of = series.levels
+    conditions = [condition for condition in dataset.conditions if condition.name in level_of]
+    levels = np.array([level_of[c.name] for c in conditions for _ in range(len(c.epochs))])
+    epochs = join([c.epochs.pick(dataset.channels) for c in conditions]) if conditions else None
+    return epochs, levels

@@ -1,0 +1,91 @@
+"""When each trial's light really began: by the photodiode, or else by the marker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from runner.alignment.events import align_events
+from runner.alignment.result import Alignment
+from runner.recordings.channels import find_channel
+from runner.recordings.recording import Recording
+from runner.results.inputs import Provenance, Trial
+
+
+@dataclass(frozen=True)
+class TimedTrial:
+    trial: Trial
+    onset_s: float | None
+    status: str
+    """Either "ok", or why the trial does not count."""
+    detail: str = ""
+    alignment: Alignment | None = None
+    """None where no photodiode was asked: without one, and at rest."""
+
+    @property
+    def lag_ms(self) -> float | None:
+        """Only ever measured, never assumed."""
+        if self.alignment is None or self.onset_s is None or self.trial.marker_s is None:
+            return None
+        return 1000 * (self.onset_s - self.trial.marker_s)
+
+    @property
+    def phase_known(self) -> bool:
+        """A mere step of light may be a cue, with the flicker running freely behind it."""
+        return self.lag_ms is not None and self.trial.light is not None
+
+    @property
+    def answer_counts(self) -> bool:
+        """An answer needs the right light, but no good EEG."""
+        light_ok = self.alignment is None or self.alignment.status == "ok"
+        return self.trial.response is not None and self.trial.status == "ok" and light_ok
+
+
+def align_trials(
+    recording: Recording, trials: Sequence[Trial], provenance: Provenance, photodiode: str | None
+) -> list[TimedTrial]:
+    alignments: dict[int, Alignment] = {}
+    if photodiode is not None:
+        events = {
+            index: (trial.marker_s, trial.light)
+            for index, trial in enumerate(trials)
+            if trial.marker_s is not None and (trial.frequency_hz or trial.light)
+        }
+        found = align_events(
+            recording,
+            find_channel(recording.channels, photodiode),
+            list(events.values()),
+            dc_coupled=provenance.sensor_dc_coupled,
+            dark_level=provenance.sensor_dark_level,
+        )
+        alignments = dict(zip(events, found, strict=True))
+    latency_s = provenance.latency_s or 0.0
+    return [_timed(trial, alignments.get(index), latency_s) for index, trial in enumerate(trials)]
+
+
+def _timed(trial: Trial, alignment: Alignment | None, latency_s: float) -> TimedTrial:
+    if trial.marker_s is None:
+        status = "not_started" if trial.status == "ok" else trial.status
+        return TimedTrial(trial, None, status, "The recording has no marker of its start.")
+    if alignment is None:
+        return TimedTrial(trial, trial.marker_s + latency_s, trial.status)
+    status = alignment.status if trial.status == "ok" else trial.status
+    return TimedTrial(trial, alignment.onset_s, status, alignment.detail, alignment)
+
+
+def timing_summary(
+    trials: Sequence[TimedTrial], provenance: Provenance, photodiode: str | None
+) -> dict[str, Any]:
+    checked = [timed for timed in trials if timed.alignment is not None]
+    lags_ms = np.array([timed.lag_ms for timed in checked if timed.status == "ok"], float)
+    latency_s = provenance.latency_s if photodiode is None else None
+    return {
+        "verified": len(lags_ms) > 0,
+        "photodiode": photodiode,
+        "n_checked": len(checked),
+        "n_verified": len(lags_ms),
+        "lag_median_ms": np.median(lags_ms) if len(lags_ms) else None,
+        "lag_sd_ms": lags_ms.std(ddof=1) if len(lags_ms) > 1 else None,
+        "assumed_latency_ms": None if latency_s is None else 1000 * latency_s,
+    }
