@@ -138,8 +138,11 @@ class Instrument:
         shown = f"{command}<{size} bytes, sha256 {hashlib.sha256(data).hexdigest()[:16]}>"
         message = f"{command}#{len(size)}{size}".encode("ascii") + data + b";:SYST:ERR?\n"
         with self._exchange(shown) as link:
-            _write_within(link, message, self._timeout_s + len(data) / SLOWEST_UPLOAD_BYTES_PER_S)
+            timeout_s = self._timeout_s + len(data) / SLOWEST_UPLOAD_BYTES_PER_S
+            link.timeout = timeout_s * 1000
+            _write_within(link, message, timeout_s)
             reply = _read(link)
+            link.timeout = self._timeout_s * 1000
         self._without_error(shown, reply, tolerate)
 
     def _open(self) -> "MessageBasedResource":
@@ -186,11 +189,13 @@ class Instrument:
         """Skip replies that a serial line still owes to queries from before it was reopened."""
         with self._exchange(message) as link:
             link.write(message)
-            for _ in range(MAX_STALE_REPLIES):
-                reply = _read(link)
-                if fits(reply):
-                    return reply
-            raise ValueError(f"it sends {reply[:80]!r}")
+            reply = _read(link)
+            with contextlib.suppress(Exception):
+                for _ in range(MAX_STALE_REPLIES):
+                    if fits(reply):
+                        return reply
+                    reply = _read(link)
+            raise ValueError(f"it sent only {reply[:80]!r}")
 
     @contextlib.contextmanager
     def _exchange(self, message: str) -> Iterator["MessageBasedResource"]:

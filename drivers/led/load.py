@@ -24,16 +24,15 @@ class LoadChannel:
         self._panel = panel
         self._select = f"CHAN {panel.load_channel}"
         self._trip_a = round(max_current_a * TRIP_FACTOR + TRIP_MARGIN_A, 3)
-        self._on = False
 
     def set_up(self) -> None:
         """Sends no *RST: that picks the high range and may switch every module's input on."""
         self._link.send(self._select)
-        self._on = False
         self._link.send("INP OFF", "INP:SHOR OFF", "FUNC CURR", "CURR:MODE FIX", "TRAN OFF")
         self._link.send(f"CURR:PROT:LEV {self._trip_a}", "CURR:PROT:DEL 0", "CURR:PROT:STAT ON")
         self._link.send("INP:PROT:CLE", f"SENS:CURR:RANG {self._panel.current_range_a:g}")
         self.set_base(0.0)
+        self.verify(on=False)
 
     def set_base(self, current_a: float) -> None:
         self.base_a = current_a
@@ -41,17 +40,11 @@ class LoadChannel:
         self._link.send(
             self._select, f"CURR {current_a:.6g}", f"CURR:RANG {self._panel.current_range_a:g}"
         )
-        self.verify()
 
     def switch_on(self) -> None:
-        self._on = True
         self._link.send(self._select, "INP ON")
 
-    def switch_off(self) -> bool:
-        self._on = False
-        return switch_input_off(self._link, self._panel.load_channel)
-
-    def verify(self) -> None:
+    def verify(self, on: bool) -> None:
         # Modules round currents to steps of their own, so these two are compared loosely.
         wanted_a = self._panel.current_range_a
         range_a = self._link.number(self._select, "CURR:RANG?")
@@ -67,7 +60,7 @@ class LoadChannel:
                 f"The {self._link} is programmed to {base_a:g} A instead of {self.base_a:g} A. "
                 "Leave its front panel alone during a run."
             )
-        self._link.expect({"INP?": int(self._on), "FUNC?": "CURR", "CURR:PROT:STAT?": 1})
+        self._link.expect({"INP?": int(on), "FUNC?": "CURR", "CURR:PROT:STAT?": 1})
 
     def measure_current_a(self) -> float:
         return self._link.number(self._select, "MEAS:CURR?")

@@ -15,6 +15,8 @@ from protocols.stimulus import Floats
 
 FULL_SCALE_V = 10.0
 """At the load's programming input, this asks for the whole of the current range."""
+LIMIT_MARGIN_V = 0.02
+"""The generator's own limits lie this far outside ours, to leave room for its rounding."""
 MIN_SPAN_V = 0.002
 MAX_RATE_HZ = 62.5e6
 FULL_CODE = 32767
@@ -82,7 +84,8 @@ class Waveform:
 
 def max_volts(panel: PanelSettings, limits: Limits) -> float:
     """The highest level that both the voltage limit and the current limit allow."""
-    return min(limits.max_voltage_v, FULL_SCALE_V * limits.max_current_a / panel.current_range_a)
+    for_current_v = FULL_SCALE_V * limits.max_current_a / panel.current_range_a
+    return min(limits.max_voltage_v, for_current_v, FULL_SCALE_V - LIMIT_MARGIN_V)
 
 
 def check_level(volts: float, panel: PanelSettings, limits: Limits, base_a: float = 0.0) -> None:

@@ -53,7 +53,10 @@ class SimulatedGenerator(ScpiTwin):
         self._on(f"{SOURCE}VOLTage:OFFSet", _set_offset, partial(_shown, "offset_v"))
         self._on(f"{SOURCE}VOLTage:RANGe:AUTO", _set_autorange, partial(_recall, "autorange"))
         self._on(f"{SOURCE}BURSt:STATe", _set_burst, partial(_recall, "burst"))
-        self._on(f"{SOURCE}DATA:ARBitrary:DAC", self._store_arb)
+        self._on(f"{SOURCE}VOLTage:HIGH", partial(_set_extreme, 1), partial(_get_extreme, 1))
+        self._on(f"{SOURCE}VOLTage:LOW", partial(_set_extreme, 0), partial(_get_extreme, 0))
+        self._on(f"{SOURCE}DATA:ARBitrary", partial(self._store_arb, "f4", 1))
+        self._on(f"{SOURCE}DATA:ARBitrary:DAC", partial(self._store_arb, "i2", 32767))
         self._on(f"{SOURCE}DATA:VOLatile:CLEar", _clear_memory)
         self._on(f"{SOURCE}DATA:VOLatile:CATalog", get=lambda ch, c: _catalog(ch))
         self._on("OUTPut#", lambda ch, c: ch.switch(c.flag(), c.now_s), partial(_recall, "on"))
@@ -75,6 +78,11 @@ class SimulatedGenerator(ScpiTwin):
         self.channels = [Channel(), Channel()]
         self.reset()
 
+    def busy(self, now_s: float) -> bool:
+        with self.lock:
+            plays = [channel.playback(self._settings) for channel in self.channels]
+        return any(play and now_s < play.stop_s < math.inf for play in plays)
+
     def _on(
         self,
         header: str,
@@ -95,7 +103,7 @@ class SimulatedGenerator(ScpiTwin):
     def _set_byte_order(self, command: Command) -> None:
         self._byte_order = command.word("NORMal", "SWAPped")
 
-    def _store_arb(self, channel: Channel, command: Command) -> None:
+    def _store_arb(self, kind: str, full: int, channel: Channel, command: Command) -> None:
         name = command.text()
         if not re.fullmatch(r"[A-Z]\w{0,11}", name):
             raise ScpiError(-224, "Illegal parameter value")
@@ -104,17 +112,17 @@ class SimulatedGenerator(ScpiTwin):
         try:
             order = ">" if self._byte_order == "NORM" else "<"
             codes = np.array(
-                np.frombuffer(command.block, f"{order}i2") if command.block else command.args[1:],
+                np.frombuffer(command.block, order + kind) if command.block else command.args[1:],
                 np.float64,
             )
         except ValueError:
             raise ScpiError(-104, "Data type error") from None
-        if len(codes) < 8 or not np.abs(codes).max() <= 32767:
+        if len(codes) < 8 or not np.abs(codes).max() <= full:
             raise ScpiError(-222, "Data out of range")
         lengths = [len(codes), *(len(shape.samples) for shape in channel.arbs.values())]
         if sum(128 * math.ceil(n / 128) for n in lengths) > self._settings.memory_points:
             raise ScpiError(781, "Not enough memory to store new arb waveform")
-        channel.arbs[name] = Shape(codes / 32767)
+        channel.arbs[name] = Shape(codes / full)
 
     def _bus_trigger(self, command: Command) -> None:
         self._trigger([c for c in self.channels if c.trigger_source == "BUS"], command)
@@ -189,6 +197,27 @@ def _set_offset(channel: Channel, command: Command) -> None:
     channel.offset_v = _volts(
         command, low_v + down * channel.vpp, high_v - up * channel.vpp, channel.shown_per_volt
     )
+
+
+def _extremes_v(channel: Channel) -> list[float]:
+    down, up = channel.reach
+    return [channel.offset_v - down * channel.vpp, channel.offset_v + up * channel.vpp]
+
+
+def _get_extreme(which: int, channel: Channel, command: Command) -> float:
+    return _extremes_v(channel)[which] * channel.shown_per_volt
+
+
+def _set_extreme(which: int, channel: Channel, command: Command) -> None:
+    """Rewrites amplitude and offset. A level that crosses the other pushes it along."""
+    levels_v = _extremes_v(channel)
+    levels_v[which] = _volts(command, *channel.bounds_v, channel.shown_per_volt)
+    if levels_v[1] - levels_v[0] < channel.least_vpp:
+        levels_v[1 - which] = levels_v[which] + (-1 if which else 1) * channel.least_vpp
+        command.queue(ScpiError(-221, "Settings conflict; the other level was moved"))
+    channel.vpp = levels_v[1] - levels_v[0]
+    channel.offset_v = levels_v[0] + channel.reach[0] * channel.vpp
+    channel.follow_amplitude(command.now_s)
 
 
 def _set_autorange(channel: Channel, command: Command) -> None:

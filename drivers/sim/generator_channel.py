@@ -106,13 +106,12 @@ class Channel:
         if not self.on:
             return Signal()
         play = self.playback(errors)
-        if play is None or self.stopped_at is not None:
-            # A square has no middle level to wait at.
-            first = self.shape().samples[self._first_sample()]
-            waiting = -1.0 if self.function == "SQU" else float(first)
-            idle = waiting if self.stopped_at is None else self.stopped_at
+        if self.stopped_at is not None:
+            idle = self.stopped_at
+        elif self.function == "SQU":
+            idle = -1.0  # A square has no middle level to wait at.
         else:
-            idle = -1.0 if self.function == "SQU" else float(play.shape.samples[0])
+            idle = float(self.shape().samples[self._first_sample()])
         idle_v = self.offset_v + errors.offset_error_v + self._scale_v(errors) * idle
         return Signal(idle_v, play, *self.glitch)
 
@@ -152,7 +151,7 @@ def _as_played(shape: Shape, first_sample: int, filtered: bool) -> Shape:
     if not (first_sample or filtered):
         return shape
     samples = np.roll(shape.samples, -first_sample)
-    # Either filter spreads an edge over a few samples, however long those are.
-    return Shape(
-        np.convolve(samples, [0, 0.25, 0.5, 0.25])[: len(samples)] if filtered else samples
-    )
+    if filtered:
+        # Either filter spreads an edge over a few samples, however long those are.
+        samples = np.roll(samples, 1) / 4 + np.roll(samples, 2) / 2 + np.roll(samples, 3) / 4
+    return Shape(samples)

@@ -18,6 +18,11 @@ from protocols.stimulus import Floats
 # Waiting for a faulty instrument costs real time; a busy computer must not look like one.
 FAULT_TIMEOUT_S = 0.6
 PATIENT_TIMEOUT_S = 20.0
+ONE_PANEL = (PanelSettings(),)
+TWO_PANELS = (
+    PanelSettings(name="left"),
+    PanelSettings(name="right", generator_channel=2, load_channel=2),
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Burst:
 
 
 class SimulatedLedBench:
-    """Channel 1 of the generator programs channel 1 of the load, and 2 programs 2."""
+    """Wired as `panels` says, if given; otherwise `panel.count` panels on channels 1 and 2."""
 
     def __init__(
         self,
@@ -40,15 +45,18 @@ class SimulatedLedBench:
         panel: SimPanelSettings,
         generator: SimGeneratorSettings,
         load: SimLoadSettings,
+        panels: tuple[PanelSettings, ...] | None = None,
     ) -> None:
         self._clock = clock
         self._peak_a = 0.0
+        self._wiring = panels or (ONE_PANEL if panel.count == 1 else TWO_PANELS)
         # No two panels are alike.
         second = {"lux_per_a": panel.lux_per_a * 0.94, "saturation_a": panel.saturation_a * 1.3}
-        kinds = [panel, panel.model_copy(update=second)][: panel.count]
+        kinds = [panel, panel.model_copy(update=second)][: len(self._wiring)]
         self._panels = [SimulatedPanel(kind, clock.now()) for kind in kinds]
         self._generator = SimulatedGenerator(clock, generator)
-        self._load = SimulatedLoad(clock, load, self._measure)
+        ranges_a = {wires.load_channel: wires.current_range_a for wires in self._wiring}
+        self._load = SimulatedLoad(clock, load, ranges_a, self._measure)
         self._lock = self._load.lock = self._generator.lock
         self._twins = (self._generator, self._load)
         for twin in self._twins:
@@ -59,12 +67,7 @@ class SimulatedLedBench:
             generator=self._servers[0].resource,
             load=self._servers[1].resource,
             timeout_s=FAULT_TIMEOUT_S if faulty else PATIENT_TIMEOUT_S,
-            panels=tuple(
-                PanelSettings(name=name, generator_channel=number, load_channel=number)
-                for number, name in enumerate(
-                    ["main"] if panel.count == 1 else ["left", "right"], 1
-                )
-            ),
+            panels=self._wiring,
         )
 
     def lux(self, edges_s: Floats) -> Floats:
@@ -86,9 +89,10 @@ class SimulatedLedBench:
         """Whether any panel's generator output or load input is on."""
         with self._lock:
             self._catch_up(self._clock.now())
-            count = len(self._panels)
-            return any(channel.on for channel in self._generator.channels[:count]) or any(
-                module.on for module in self._load.modules[:count]
+            return any(
+                self._generator.channels[wires.generator_channel - 1].on
+                or self._load.modules[wires.load_channel].on
+                for wires in self._wiring
             )
 
     @property
@@ -123,15 +127,16 @@ class SimulatedLedBench:
             self._follow(due_s)
 
     def _follow(self, now_s: float) -> None:
-        for number, panel in enumerate(self._panels, 1):
-            signal, transfer = self._generator.signal(number), self._load.transfer(number)
-            asked_a = float(panel.current_a(np.array(signal.peak_v(now_s)), transfer))
+        for wires, panel in zip(self._wiring, self._panels, strict=True):
+            signal, number = self._generator.signal(wires.generator_channel), wires.load_channel
+            peak_v = np.array(signal.peak_v(now_s))
+            asked_a = float(panel.current_a(peak_v, self._load.transfer(number)))
             self._peak_a = max(self._peak_a, self._load.protect(number, asked_a))
             panel.drive(now_s, signal, self._load.transfer(number))
 
     def _measure(self, number: int, start_s: float, stop_s: float) -> tuple[float, float]:
-        wired = number <= len(self._panels)
-        return self._panels[number - 1].measure(start_s, stop_s) if wired else (0.0, 0.0)
+        place = [wires.load_channel for wires in self._wiring].index(number)
+        return self._panels[place].measure(start_s, stop_s)
 
     def _burst(self, play: Playback, idle_v: float, cut_s: float) -> Burst | None:
         times_s, volts = play.steps(play.start_s, play.stop_s - 0.5 / play.rate_hz)
@@ -143,22 +148,12 @@ class SimulatedLedBench:
         bright = volts > max(idle_v, volts.min())
         rises_s = times_s[bright & ~np.append(False, bright[:-1])]
         period_s = float(np.diff(rises_s).mean()) if len(rises_s) > 1 else end_s - onset_s
-        # Whole first cycle, as it was programmed, even if it was cut short.
-        probes_s = times_s[(times_s >= onset_s) & (times_s < min(onset_s + period_s, end_s))]
-        lux = sum(self._level_lux(panel, probes_s + 0.25 / play.rate_hz) for panel in self._panels)
+        # The rest before it and its first cycle as programmed, even if that was cut short.
+        probes_s = times_s[times_s < min(onset_s + period_s, end_s)] + 0.25 / play.rate_hz
+        lux = sum(panel.programmed_lux(probes_s) for panel in self._panels)
         high, low = float(np.max(lux)), float(np.min(lux))
         if high == low:
             return None
         end_s = min(end_s, cut_s)
         depth = (high - low) / (high + low)
         return Burst(onset_s, end_s - onset_s, 1 / period_s, depth, self.mean_lux(onset_s, end_s))
-
-    @staticmethod
-    def _level_lux(panel: SimulatedPanel, times_s: Floats) -> Floats:
-        drive = panel.drive_at(times_s[0])
-        parts = drive.signal.steps(times_s[0], times_s[-1] + 1e-6)
-        starts_s, volts = (np.concatenate(column) for column in zip(*parts, strict=True))
-        levels_v = volts[np.searchsorted(starts_s, times_s, "right") - 1]
-        return panel.cold_lux(panel.current_a(levels_v, drive.transfer)) * panel.efficiency(
-            times_s[0]
-        )

@@ -63,7 +63,8 @@ class SimulatedPanel:
         if settings.rollover_a is not None:
             current_a = settings.rollover_a - np.abs(current_a - settings.rollover_a)
         above_a = np.maximum(current_a - settings.threshold_a, 0.0)
-        return settings.lux_per_a * above_a / (1 + above_a / settings.saturation_a)
+        lux: Floats = settings.lux_per_a * above_a / (1 + above_a / settings.saturation_a)
+        return lux
 
     def efficiency(self, time_s: float) -> float:
         return max(0.0, 1 - self._settings.droop_per_a * self._heat_a(time_s))
@@ -99,6 +100,14 @@ class SimulatedPanel:
         middles_s = (edges_s[:-1] + edges_s[1:]) / 2
         return lux * np.interp(middles_s, knots_s, [self.efficiency(t) for t in knots_s])
 
+    def programmed_lux(self, times_s: Floats) -> Floats:
+        """The light at these times if nothing changes after the first, before the low-pass."""
+        drive = self.drive_at(times_s[0])
+        parts = drive.signal.steps(times_s[0], times_s[-1] + 1e-6)
+        starts_s, volts = (np.concatenate(column) for column in zip(*parts, strict=True))
+        levels_v = volts[np.searchsorted(starts_s, times_s, "right") - 1]
+        return self.cold_lux(self.current_a(levels_v, drive.transfer)) * self.efficiency(times_s[0])
+
     def _heat_a(self, time_s: float) -> float:
         drive = self.drive_at(time_s)
         left = math.exp(-max(time_s - drive.start_s, 0) / self._settings.warm_up_s)
@@ -118,7 +127,8 @@ def _smoothed_means(times_s: Floats, levels: Floats, edges_s: Floats, lag_s: flo
     # The output at each step sums the decayed levels before it; in logarithms, not to overflow.
     gained = np.concatenate((levels[:1], levels[:-1] * -np.expm1(-lengths_s / lag_s)))
     age = times_s / lag_s
-    at_steps = np.exp(np.logaddexp.accumulate(np.log(gained + 1e-300) + age) - age)
+    with np.errstate(divide="ignore"):
+        at_steps = np.exp(np.logaddexp.accumulate(np.log(gained) + age) - age)
     areas = np.concatenate(([0.0], np.cumsum(levels[:-1] * lengths_s)))
     step = np.searchsorted(times_s, edges_s, "right") - 1
     since_s, level = edges_s - times_s[step], levels[step]

@@ -1,4 +1,4 @@
-"""What all simulated SCPI instruments share: the grammar, the error queue and faults of the link."""
+"""What simulated SCPI instruments share: the grammar, the error queue and faults of the link."""
 
 import math
 import re
@@ -7,13 +7,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from drivers.clock import Clock
+from drivers.clock import Clock, poll
 from drivers.sim.led_settings import SimFaults
 from drivers.sim.server import Peer
 
 ERROR_QUEUE_LENGTH = 20
 LATE_S = 1.5
 """Real seconds by which a late reply is held back."""
+MAX_PENDING_S = 120.0
 NO_FAULTS = SimFaults()
 _BLOCK = re.compile(rb"#([1-9])")
 
@@ -118,6 +119,10 @@ class ScpiTwin:
     def power_cycle(self) -> None:
         self.reset()
 
+    def busy(self, now_s: float) -> bool:
+        """Whether work is pending, for which *OPC? waits."""
+        return False
+
     def talk(self, peer: Peer) -> None:
         errors: list[str] = []  # Each connection has its own queue.
         while True:
@@ -130,6 +135,8 @@ class ScpiTwin:
                 continue
             with self.lock:
                 replies = self._carry_out(message, block, errors)
+            if "*OPC?" in message.upper():
+                poll(lambda: not self.busy(self._clock.now()), MAX_PENDING_S)
             if replies:
                 if now_s >= self._late_s:
                     self._late_s = math.inf
