@@ -17,6 +17,7 @@ CONNECT_S = 10.0
 SAME_CLOCK_S = 0.0003
 LATE_S = 1.5
 """Samples that are older than this when they are the newest mean a stalled amplifier."""
+_VALUE_BYTES = {1: 4, 4: 4, 5: 2, 6: 1}  # by LSL's number of the format; the others have 8
 _MICROVOLTS = {"v": 1e6, "volt": 1e6, "volts": 1e6, "mv": 1e3, "millivolt": 1e3, "millivolts": 1e3,
                "uv": 1.0, "\u03bcv": 1.0, "microvolt": 1.0, "microvolts": 1.0}  # fmt: skip
 
@@ -68,6 +69,7 @@ class Amplifier:
         self.name: str = found.name()
         self.uid: str = found.uid()
         self.rate_hz: float = found.nominal_srate()
+        self.value_bytes = _VALUE_BYTES.get(found.channel_format(), 8)
         self.identity = f"{self.name}, source id {found.source_id()!r}"
         if self.rate_hz <= 0 or found.channel_format() == lsl.library().cf_string:
             raise DeviceError(
@@ -86,7 +88,8 @@ class Amplifier:
                 f"{self.name!r} has {len(labels)} channels. Give one name for each."
             )
         self.scales_uv = tuple(
-            _MICROVOLTS.get(unit.strip().casefold()) or _MICROVOLTS.get((settings.unit or "").lower())
+            _MICROVOLTS.get(unit.strip().casefold())
+            or _MICROVOLTS.get((settings.unit or "").lower())
             for unit in units
         )
         """Microvolts for one unit of each channel; None where the unit is unknown."""

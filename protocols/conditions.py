@@ -11,6 +11,8 @@ from pydantic import Field
 
 from protocols.errors import InputError
 from protocols.paradigms import PARADIGMS
+from protocols.paradigms.screen import ScreenStimulus
+from protocols.paradigms.timing import refuse_colliding_tags
 from protocols.protocol import MAX_STIMULUS_S, Protocol
 from protocols.settings import Settings, validate
 from protocols.stimulus import Screen, Stimulus
@@ -49,6 +51,11 @@ def compile_conditions(
         except InputError as error:
             raise InputError(f"{source}: condition {name}: {error}") from None
         conditions.append(Condition(name, values, stimulus, settings.instruction()))
+    stimuli = [condition.stimulus for condition in conditions]
+    try:
+        refuse_colliding_tags(s.timing for s in stimuli if isinstance(s, ScreenStimulus))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
     name, count = Counter(condition.name for condition in conditions).most_common(1)[0]
     if count > 1:
         raise InputError(

@@ -67,6 +67,11 @@ class Plan:
         return timing.baseline_s + lead_s + stimulus.duration_s + max(after_s, MIN_STEADY_S)
 
 
+def duration_text(duration_s: float) -> str:
+    minutes, seconds = divmod(round(duration_s), 60)
+    return f"{minutes} min {seconds:02d} s" if minutes else f"{seconds} s"
+
+
 def compile_plan(
     protocol: Protocol, seed: int = 0, screen: Screen | None = None, source: str | None = None
 ) -> Plan:

@@ -1,6 +1,7 @@
-"""The one place that turns a user's file into text, however an editor saved it."""
+"""The one place that reads text, however an editor saved it, and writes it."""
 
 import codecs
+import os
 from pathlib import Path
 
 from protocols.errors import InputError
@@ -47,3 +48,16 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         return raw.decode("cp1252")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 whole or not at all: a crash leaves the old file."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

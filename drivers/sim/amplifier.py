@@ -45,7 +45,7 @@ class SimulatedAmplifier:
         self._stamps_s = array("d")
         self._outlet: Any = self._open()
         self._twin = self._open() if settings.twin else None
-        self.sending = True
+        self._sending = True
 
     def edges_s(self, n_chunks: int) -> Floats:
         """The true times between the next samples: each sample averages from edge to edge."""
@@ -69,10 +69,14 @@ class SimulatedAmplifier:
             # A driver stamps a chunk as it arrives, not as it was sampled.
             stamp_s = true_s + self._settings.delay_s + JITTER_S * self._chance.standard_normal()
             self._stamps_s.append(stamp_s)
-            self.sending = self._working(true_s - self._start_s)
-            if self.sending:
+            self._sending = self._working(true_s - self._start_s)
+            if self._sending:
                 stamp_s += self._clock_error_s(true_s - self._start_s)
                 self._outlet.push_chunk(data[stop - size : stop], stamp_s)
+
+    def is_heard(self) -> bool:
+        """Whether samples are on their way to anyone."""
+        return bool(self._sending and self._outlet and self._outlet.have_consumers())
 
     def sample_at(self, stamp_s: float) -> tuple[int, float]:
         """Hidden truth: the number and true time of the sample that was stamped so."""

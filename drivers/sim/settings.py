@@ -13,6 +13,9 @@ from protocols.errors import InputError
 from protocols.settings import Settings, validate
 
 _KEY_AT = r"[a-z0-9]+@\d+(\.\d+)?"
+_MISHAP = re.compile(
+    r"(operator|recorder|disk)\.|display\.(late_|slip_|window)|\w+\.\w+_(at|for)_s"
+)
 
 
 class SimObserverSettings(Settings):
@@ -94,3 +97,8 @@ def parse_sim(assignments: Iterable[str]) -> SimSettings:
         section, key, value = match.groups()
         data.setdefault(section, {})[key] = value.strip()
     return validate(SimSettings, data, "--sim")
+
+
+def without_faults(assignments: Iterable[str]) -> list[str]:
+    """The keys that describe the rig and the observer, without the mishaps of one run."""
+    return [assignment for assignment in assignments if not _MISHAP.match(assignment.strip())]

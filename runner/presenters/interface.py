@@ -44,6 +44,9 @@ class Presenter(typing.Protocol):
         at least every 25 ms; it raises to interrupt, and the engine then calls `rest`.
         """
 
+    def verify(self) -> None:
+        """After a trial: check that the device is still as it was set."""
+
     def rest(self) -> None:
         """End any flicker now, and hold steady light."""
 

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# For the tests of the real window and of the console.
+SYSTEM_PACKAGES := xvfb libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa fontconfig xdotool chromium
+SYSTEM_COMMANDS := Xvfb xdotool chromium fc-list
+
+.PHONY: demo test lint bench system-packages
+
+demo: .venv/installed
+	$(BIN)/ssvep demo
+
+test: lint system-packages
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+bench: .venv/installed-dev system-packages
+	$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -c constraints.txt -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -c constraints.txt -e '.[dev]'
+	touch $@ .venv/installed
+
+system-packages:
+	@missing=; for command in $(SYSTEM_COMMANDS); do command -v $$command >/dev/null || missing=1; done; \
+	if command -v dpkg >/dev/null; then dpkg -s $(SYSTEM_PACKAGES) >/dev/null 2>&1 || missing=1; fi; \
+	if [ -z "$$missing" ]; then exit 0; fi; \
+	if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq -y --no-install-recommends $(SYSTEM_PACKAGES) >/dev/null; \
+	else \
+		echo "The window and console tests need: sudo apt-get install $(SYSTEM_PACKAGES)"; \
+	fi

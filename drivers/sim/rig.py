@@ -1,0 +1,189 @@
+"""The whole simulated rig, wired together: instruments, light, people and amplifier."""
+
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+
+from drivers import lsl
+from drivers.clock import Clock, RealClock
+from drivers.rig import AmplifierSettings, PhotodiodeSettings, Rig, SimulationSettings
+from drivers.screen.settings import simulated_display
+from drivers.sim.amplifier import CHUNKS_PER_S, STREAM_NAME
+from drivers.sim.clock import START_S, VirtualClock
+from drivers.sim.display import SimulatedDisplay
+from drivers.sim.flicker_vision import FlickerVision
+from drivers.sim.led_bench import SimulatedLedBench
+from drivers.sim.meters import SimulatedMeters
+from drivers.sim.pattern_vision import PatternVision
+from drivers.sim.people import Operator, Participant
+from drivers.sim.photodiode import REFERENCE_LUX
+from drivers.sim.settings import SimSettings
+from drivers.sim.trigger import SimulatedTriggerBox
+from drivers.sim.world import PHOTODIODE, RecordedEeg, World
+from protocols.errors import InputError
+from protocols.paradigms import PARADIGMS
+from protocols.stimulus import Floats
+
+# In real time the world keeps this far behind, so that a late thread changes no light.
+REAL_TIME_LAG_S = 0.1
+PATTERN_THRESHOLD_UV = 0.3
+
+
+class SimulatedRig:
+    """`rig` describes it as a rig file would. `like` lends a real rig's geometry and limits."""
+
+    def __init__(
+        self,
+        sim: SimSettings,
+        paradigm: str = "led",
+        seed: int = 0,
+        *,
+        realtime: bool = False,
+        start_s: float = START_S,
+        recorded: RecordedEeg | None = None,
+        like: Rig | None = None,
+    ) -> None:
+        if not (sim.amplifier.eeg_channels or sim.photodiode.present or recorded):
+            raise InputError("--sim leaves the amplifier no channel. Keep EEG or the photodiode.")
+        session_id = lsl.stay_on_loopback()
+        self.sim = sim
+        self.realtime = realtime or sim.display.window
+        self.clock: Clock = RealClock() if self.realtime else VirtualClock(start_s)
+        self.start_s = self.clock.now()
+        self.led: SimulatedLedBench | None = None
+        self.display: SimulatedDisplay | None = None
+        self._alarms: list[tuple[float, Callable[[], None]]] = []
+        for_world, for_answers = np.random.default_rng(seed).spawn(2)
+        with ExitStack() as stack:
+            if PARADIGMS[paradigm].device == "led":
+                sections = self._build_panels(stack, like)
+            else:
+                sections = self._build_display(stack, paradigm, like)
+            self.trigger = SimulatedTriggerBox("biosemi")
+            stack.callback(self.trigger.close)
+            meters = SimulatedMeters(
+                sim.meter,
+                self.clock,
+                self.led.mean_lux if self.led else None,
+                self.display.luminance_cd_m2 if self.display else None,
+                seed,
+            )
+            stack.callback(meters.close)
+            self.participant = Participant(sim.observer, self._recall, self.clock, for_answers)
+            self.operator = Operator(sim.operator.keys, self.clock)
+            self.world = World(sim, self._scene, self.start_s, for_world, recorded)
+            stack.callback(self.world.amplifier.close)
+            self._keep_time(stack)
+            self.rig = Rig(
+                name="simulated rig",
+                mains_hz=sim.amplifier.mains_hz,
+                amplifier=self._amplifier_settings(),
+                photodiode=self._photodiode_settings(),
+                trigger=self.trigger.settings,
+                meter=meters.meter,
+                multimeter=meters.multimeter,
+                simulation=SimulationSettings(lsl_session=session_id),
+                **({"limits": like.limits} if like else {}) | sections,
+            )
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def at(self, elapsed_s: float, action: Callable[[], None]) -> None:
+        """Make something happen, so long after the simulation's start."""
+        self._alarms = sorted(
+            [*self._alarms, (self.start_s + elapsed_s, action)], key=lambda a: a[0]
+        )
+
+    def stimuli(self) -> list[dict[str, Any]]:
+        """Hidden truth: each stimulus as its light really was, with `onset_s` on the clock."""
+        if self.led:
+            return [asdict(burst) for burst in self.led.bursts()]
+        assert self.display
+        return list(self.display.truth())
+
+    def _build_panels(self, stack: ExitStack, like: Rig | None) -> dict[str, Any]:
+        sim = self.sim
+        wiring = like.led.panels if like and like.led else None
+        led = self.led = SimulatedLedBench(self.clock, sim.panel, sim.generator, sim.load, wiring)
+        stack.callback(led.close)
+        vision = FlickerVision(sim.observer.threshold_scale)
+
+        def scene(edges_s: Floats) -> tuple[Floats, Floats]:
+            lux = led.lux(edges_s)
+            return lux / REFERENCE_LUX, vision.response(lux, (edges_s[:-1] + edges_s[1:]) / 2)
+
+        self._scene, self._recall = scene, vision.recall
+        return {"led": led.settings}
+
+    def _build_display(self, stack: ExitStack, paradigm: str, like: Rig | None) -> dict[str, Any]:
+        settings = like.display if like and like.display else simulated_display(paradigm)
+        display = self.display = SimulatedDisplay(settings, self.sim.display, self.clock)
+        stack.callback(display.close)
+        vision = PatternVision(display, self.sim.observer.acuity_cpd)
+        peaks_uv = [0.0]
+
+        def scene(edges_s: Floats) -> tuple[Floats, Floats]:
+            response_uv = vision.response(edges_s)
+            peaks_uv[0] = max(peaks_uv[0], float(np.abs(response_uv).max()))
+            return display.patch_light(edges_s), response_uv
+
+        def recall() -> float:
+            peak_uv, peaks_uv[0] = peaks_uv[0], 0.0
+            return peak_uv / PATTERN_THRESHOLD_UV
+
+        self._scene, self._recall = scene, recall
+        return {"display": settings}
+
+    def _keep_time(self, stack: ExitStack) -> None:
+        if isinstance(self.clock, VirtualClock):
+
+            def advance(now_s: float) -> None:
+                self.world.advance(now_s)
+                self._ring(now_s)
+
+            self.clock.on_advance = advance
+            self.clock.data_under_way = self.world.amplifier.is_heard
+            return
+        closing = threading.Event()
+
+        def run() -> None:
+            while not closing.wait(1 / CHUNKS_PER_S):
+                self.world.advance(self.clock.now() - REAL_TIME_LAG_S, n_chunks=1)
+                self._ring(self.clock.now())
+
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(closing.set)
+
+    def _ring(self, now_s: float) -> None:
+        while self._alarms and self._alarms[0][0] <= now_s:
+            self._alarms.pop(0)[1]()
+
+    def _amplifier_settings(self) -> AmplifierSettings:
+        amplifier = self.world.amplifier
+        return AmplifierSettings(
+            name=STREAM_NAME,
+            source_id=amplifier.source_id,
+            rate_hz=amplifier.rate_hz,
+            channel_count=len(amplifier.channel_names),
+            search_s=0.2,
+        )
+
+    def _photodiode_settings(self) -> PhotodiodeSettings | None:
+        sensor = self.sim.photodiode
+        if not sensor.present:
+            return None
+        return PhotodiodeSettings(channel=PHOTODIODE, dc_coupled=sensor.high_pass_hz is None)

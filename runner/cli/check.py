@@ -1,0 +1,85 @@
+from typing import TYPE_CHECKING
+
+import typer
+
+from runner.cli.options import ProtocolName, RigFile
+
+if TYPE_CHECKING:
+    from protocols.plan import Plan
+
+
+def check(protocol: ProtocolName, rig: RigFile = None) -> None:
+    """Compile a protocol without touching a device: conditions, duration, safety."""
+    import textwrap
+
+    from drivers.rig import load_rig
+    from protocols.protocol import load_protocol
+    from protocols.safety import CAUTION, rate
+    from runner.session.fit import plan_for, rig_calibrations
+
+    loaded = load_protocol(protocol)
+    devices = load_rig(rig) if rig else None
+    plan = plan_for(loaded, protocol, devices)
+    warnings = _collisions(plan, devices.mains_hz if devices else None)
+    if devices and getattr(devices, loaded.device).calibration:
+        warnings += rig_calibrations(devices, loaded.device).check(devices, plan)
+    elif devices:
+        warnings.append(f"The rig names no calibration yet. Run `ssvep calibrate {loaded.device}`.")
+    rating = rate(plan.stimuli)
+    typer.echo("\n".join([*_overview(plan, devices is None), "", *_table(plan), ""]))
+    typer.echo("\n  ".join([f"Photosensitivity: {rating.label}", *rating.findings]))
+    typer.echo(textwrap.fill(CAUTION, 100, initial_indent="  ", subsequent_indent="  "))
+    for warning in warnings:
+        typer.echo(f"Warning: {warning}")
+
+
+def _overview(plan: "Plan", no_rig: bool) -> list[str]:
+    from protocols.plan import duration_text
+
+    protocol, trials = plan.protocol, plan.trials
+    practice = sum(trial.practice for trial in trials)
+    at_most = "at most " if protocol.stopping else ""
+    lines = [
+        f"{protocol.name}: {protocol.description}".strip(": "),
+        f"{len(plan.conditions)} conditions, {at_most}{len(trials) - practice} trials in "
+        f"{plan.blocks[-1].number} block(s), {practice} practice trials, "
+        f"about {duration_text(plan.duration_s)}",
+    ]
+    if screen := plan.screen:
+        lines.append(
+            f"On {'the simulated' if no_rig else 'this'} display: {screen.width_px} x "
+            f"{screen.height_px} pixels at {screen.refresh_hz:g} Hz, seen from "
+            f"{screen.distance_cm:g} cm"
+        )
+    return lines
+
+
+def _table(plan: "Plan") -> list[str]:
+    rows = [
+        {"condition": c.name, "frequency_hz": c.stimulus.frequency_hz}
+        | {"duration_s": c.stimulus.duration_s, **c.stimulus.columns()}
+        for c in plan.conditions
+    ]
+    keys = [key for key in rows[0] if any(row.get(key) is not None for row in rows)]
+    cells = [keys, *([_cell(row.get(key)) for key in keys] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
+
+
+def _cell(value: object) -> str:
+    return "n/a" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def _collisions(plan: "Plan", mains_hz: float | None) -> list[str]:
+    from runner.analysis.collisions import describe_collisions
+
+    analysis = plan.protocol.analysis
+    tags_hz = [stimulus.frequency_hz for stimulus in plan.stimuli if stimulus.frequency_hz]
+    epoch_s = analysis.segment_s or min(stimulus.duration_s for stimulus in plan.stimuli)
+    known_hz = analysis.mains_hz or mains_hz
+    sentences = [
+        sentence
+        for hz in ([known_hz] if known_hz else [50, 60])
+        for sentence in describe_collisions(tags_hz, analysis.harmonics, hz, epoch_s)
+    ]
+    return list(dict.fromkeys(sentences))

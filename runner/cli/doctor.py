@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from runner.cli.options import RigFile, SimKeys
+
+# With no protocol given: little that a rig could fail for any reason but its own.
+_PLAIN: dict[str, dict[str, Any]] = {
+    "led": {"paradigm": "led", "stimulus": {"mean_lux": 500, "rest": True}},
+    "display": {"paradigm": "grating", "stimulus": {}},
+}
+
+
+def doctor(
+    protocol: Annotated[
+        str | None, typer.Argument(metavar="[PROTOCOL]", help="Check the rig for this protocol.")
+    ] = None,
+    rig: RigFile = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Check the simulated rig.")] = False,
+    sim: SimKeys = None,
+) -> None:
+    """Run the preflight checks alone. The light comes on, steady, with one mild step."""
+    from drivers.rig import load_rig
+    from drivers.signals import interruptible
+    from protocols.errors import InputError
+    from protocols.protocol import load_protocol
+    from runner.session.preflight import open_station
+    from runner.session.progress import Progress
+    from runner.session.run import check_rig_choice
+    from runner.session.setup import Setup, real_setup, simulated_setup
+
+    def examine(setup: Setup) -> None:
+        with interruptible(), open_station(setup, Path(), Progress(typer.echo).check):
+            pass
+
+    check_rig_choice(rig, simulate, sim or ())
+    devices = load_rig(rig) if rig else None
+    sources = [device for device in _PLAIN if getattr(devices, device)] if devices else ["led"]
+    if not sources:
+        raise InputError(f"{rig}: has neither [led] nor [display]. Add the light source.")
+    plain = [{"name": "the check", "trial": {"stimulus_s": 5}, **_PLAIN[each]} for each in sources]
+    for loaded in map(load_protocol, [protocol] if protocol else plain):
+        if devices:
+            examine(real_setup(loaded, protocol or loaded.name, 0, devices))
+        else:
+            with simulated_setup(loaded, protocol or loaded.name, 0, sim or ()) as setup:
+                examine(setup)
+    typer.echo("The rig is ready, and its outputs are off again.")

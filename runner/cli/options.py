@@ -1,0 +1,23 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ProtocolName = Annotated[
+    str, typer.Argument(metavar="PROTOCOL", help="A built-in protocol's name, or a TOML file.")
+]
+SessionFolder = Annotated[Path, typer.Argument(metavar="SESSION", help="A session folder.")]
+RigFile = Annotated[Path | None, typer.Option("--rig", metavar="RIG", help="The rig file.")]
+SimKeys = Annotated[
+    list[str] | None,
+    typer.Option("--sim", metavar="KEY=VALUE", help="Set the simulation, as in observer.gain=0."),
+]
+Screened = Annotated[
+    bool,
+    typer.Option(
+        "--screened", help="Confirm that the participant was screened for photosensitivity."
+    ),
+]
+Console = Annotated[bool, typer.Option("--console", help="Serve the live console for a browser.")]

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from runner.cli.options import SessionFolder
+
+LISTED = 10
+
+
+def replay(
+    session: SessionFolder,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the new session.")],
+) -> None:
+    """Run a session's plan again on simulated hardware, and compare."""
+    import json
+    from dataclasses import asdict
+
+    from protocols.text import write_text
+    from runner.cli.ending import conclude
+    from runner.session.replay import replay_session
+
+    record, comparison = replay_session(session, out, typer.echo)
+    write_text(
+        out / "replay.json", json.dumps({"format_version": 1, **asdict(comparison)}, indent=1)
+    )
+    conclude(out, record)
+    for name, differences in (
+        ("Stimulus sequence", comparison.sequence_differences),
+        ("Instrument commands", comparison.command_differences),
+    ):
+        verdict = f"{len(differences)} differences" if differences else "the same"
+        typer.echo(
+            "\n  ".join(
+                [f"{name}: {verdict} in {comparison.n_trials} trials.", *differences[:LISTED]]
+            )
+        )
+    if comparison.sequence_differences or comparison.command_differences:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""A session from preflight to report, and the folder that holds it."""

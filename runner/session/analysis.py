@@ -1,0 +1,77 @@
+"""Analyse a session folder from its raw files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from protocols.analysis import AnalysisSettings
+from protocols.settings import validate
+from runner.results.inputs import Provenance
+from runner.results.pipeline import analyze_trials
+from runner.session.record import SessionRecord
+from runner.session.stored import StoredSession, open_stored
+
+
+def analyze_session(
+    folder: Path, overrides: Mapping[str, object] | None = None, out: Path | None = None
+) -> dict[str, Any]:
+    """Writes trials.tsv, results.json and report.html. `overrides` are keys of [analysis]."""
+    with open_stored(folder) as session:
+        sensor = session.record.rig.photodiode
+        return analyze_trials(
+            session.recording,
+            session.trials,
+            analysis_settings(session.record, overrides),
+            provenance(session),
+            out or folder,
+            sensor.channel if sensor else None,
+        )
+
+
+def analysis_settings(
+    record: SessionRecord, overrides: Mapping[str, object] | None = None
+) -> AnalysisSettings:
+    settings = record.protocol.analysis.model_dump(exclude_none=True)
+    data = {"mains_hz": record.rig.mains_hz, **settings, **(overrides or {})}
+    return validate(AnalysisSettings, data, "analysis")
+
+
+def provenance(session: StoredSession) -> Provenance:
+    record = session.record
+    sensor, latency = record.rig.photodiode, record.latency_calibration
+    checks = [check for start in record.starts for check in start.preflight]
+    warnings = [f"Preflight, {c.name}: {c.text}" for c in checks if c.outcome == "warning"]
+    if record.status != "completed":
+        reason = record.reason or "It is still running, or its program died."
+        planned = sum(number > 0 for number, _ in record.order)
+        warnings.insert(0, f"The session has {len(session.trials)} of {planned} trials. {reason}")
+    return Provenance(
+        title=" - ".join(filter(None, [record.protocol.name, record.subject])),
+        facts=_facts(record),
+        warnings=tuple(dict.fromkeys(warnings)),
+        incidents=tuple(session.incidents),
+        simulated=record.rig.simulation is not None,
+        latency_s=latency["latency_s"] if latency else None,
+        sensor_dc_coupled=sensor.dc_coupled if sensor else False,
+        sensor_dark_level=sensor.dark_level if sensor else 0.0,
+    )
+
+
+def _facts(record: SessionRecord) -> dict[str, str]:
+    calibration = record.calibration
+    facts = {
+        "Protocol": f"{record.protocol.name}. {record.protocol.description}".strip(". "),
+        "Subject": record.subject,
+        "Started": ", then ".join(start.at for start in record.starts),
+        "Status": record.status,
+        "Seed": str(record.seed),
+        "Rig": record.rig.name,
+        **{name.replace("_", " ").capitalize(): text for name, text in record.instruments.items()},
+        "Measured refresh rate": f"{record.refresh_hz:.6g} Hz" if record.refresh_hz else None,
+        "Calibration": f"{calibration['kind']}, {calibration['created']}, {calibration['status']}",
+        "Photosensitivity": record.safety[0],
+        "Screening confirmed": ", ".join(start.screening for start in record.starts),
+        "Simulation keys": " ".join(record.sim or ()),
+        "Software": ", ".join(f"{name} {version}" for name, version in record.software.items()),
+    }
+    return {label: text for label, text in facts.items() if text}

@@ -1,0 +1,85 @@
+"""The essentials of a running session, as lines for the terminal."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from protocols.plan import Plan, duration_text
+from runner.session.journal import Entry, finished_trials
+from runner.session.record import Check
+
+KEYS = "Keys: space stops the flicker now, p pauses after this trial, g goes on, s skips, q aborts."
+# A simulation finishes several trials a second; its good ones need no line each.
+QUIET_S = 2.0
+
+
+class Progress:
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+
+    def check(self, check: Check) -> None:
+        # A failure's text follows in the error, with those of the others.
+        text = "" if check.outcome == "failed" else f": {check.text}"
+        self.say(f"  {check.outcome:<7} {check.name}{text}")
+
+    def follow(self, plan: Plan, past: list[Entry], keys: bool) -> Callable[[Entry], None]:
+        """A listener for the journal."""
+        finished = finished_trials(past)
+        self._plan = plan
+        self._left_s = {t.number: plan.trial_s(t) for t in plan.trials if t.number not in finished}
+        self._count = sum(not trial.practice for trial in plan.trials)
+        self._breaks_left = len(plan.blocks) - 1
+        self._began: tuple[float, float] | None = None
+        self._said_s = -QUIET_S
+        self.say(
+            f"{plan.protocol.name}: {self._count} trials, about {duration_text(plan.duration_s)}."
+        )
+        if keys:
+            self.say(KEYS)
+        return self._hear
+
+    def say(self, text: str) -> None:
+        # A closed terminal or pipe must not end a session.
+        with suppress(OSError):
+            self._say(text)
+
+    def _hear(self, entry: Entry) -> None:
+        self._began = self._began or (entry["time_s"], time.monotonic())
+        if entry["kind"] == "incident":
+            self.say(f"{entry['what'].capitalize()}: {entry['text']}")
+        elif entry["kind"] == "block":
+            self._block(entry)
+        elif entry["kind"] == "dropped":
+            self._left_s.pop(entry["trial"], None)
+        elif entry["kind"] == "trial":
+            self._trial(entry)
+
+    def _block(self, entry: Entry) -> None:
+        number, last = entry["block"], self._plan.blocks[-1].number
+        self._breaks_left = last - number
+        title = f"Block {number} of {last}." if number else "Practice."
+        go = "Press g when the participant is ready." if entry["waits"] else ""
+        self.say(" ".join(filter(None, [title, entry["instruction"], go])))
+
+    def _trial(self, entry: Entry) -> None:
+        if entry["final"]:
+            self._left_s.pop(entry["trial"], None)
+        if entry["status"] == "ok" and self._left_s and time.monotonic() < self._said_s + QUIET_S:
+            return
+        self._said_s = time.monotonic()
+        name = f"Trial {entry['trial']}/{self._count}" if entry["trial"] > 0 else "Practice"
+        if entry["status"] != "ok":
+            again = "" if entry["final"] else " It will be shown again."
+            outcome = f"{entry['status']}. {entry['detail']}".strip() + again
+        elif entry["onset_s"] is None:
+            outcome = "recorded"
+        else:
+            outcome = f"light ok, lag {1000 * (entry['onset_s'] - entry['marker_s']):.1f} ms"
+        self.say(f"{name}  {entry['condition']}  {outcome}  [{self._time_left(entry)} left]")
+
+    def _time_left(self, entry: Entry) -> str:
+        assert self._began is not None
+        breaks_s = self._breaks_left * self._plan.protocol.schedule.break_s
+        # 1 in real time; far less in virtual time.
+        pace = (time.monotonic() - self._began[1]) / max(entry["time_s"] - self._began[0], 1e-9)
+        return duration_text(min(pace, 1) * (sum(self._left_s.values()) + breaks_s))

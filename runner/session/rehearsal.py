@@ -1,0 +1,40 @@
+"""Serve the simulated LED rig in real time, for other processes to use as a real one."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import tomli_w
+
+from calibration.files import save_calibration
+from calibration.simulated import simulated_calibration
+from drivers.sim.keypad import SimulatedKeypad
+from drivers.sim.rig import SimulatedRig
+from drivers.sim.settings import parse_sim
+from protocols.errors import InputError
+from protocols.text import write_text
+from runner.session.setup import recorded_eeg
+
+HEADING = "# Written by `ssvep simulate`, and good for as long as that command runs.\n"
+
+
+@contextmanager
+def serve_rig(path: Path, sim_keys: Sequence[str] = (), seed: int = 0) -> Iterator[SimulatedRig]:
+    """Writes a calibration, and then the rig file: once that is there, the rig answers."""
+    calibration_path = path.with_name(f"{path.stem}-simulated-calibration.json")
+    if path.exists() and not (path.is_file() and path.read_bytes().startswith(HEADING.encode())):
+        raise InputError(
+            f"{path}: exists, and is not a simulated rig's file. Choose another --out."
+        )
+    sim = parse_sim(sim_keys)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    save_calibration(simulated_calibration(sim, "led"), calibration_path)
+    with (
+        SimulatedRig(sim, "led", seed, realtime=True, recorded=recorded_eeg(sim)) as simulated,
+        closing(SimulatedKeypad(simulated.participant)) as keypad,
+    ):
+        rig = simulated.rig.model_copy(update={"keypad": keypad.settings, "beeper": "keypad"})
+        data = rig.model_dump(mode="json", exclude_none=True)
+        data["led"]["calibration"] = calibration_path.name
+        write_text(path, HEADING + tomli_w.dumps(data))
+        yield simulated

@@ -1,0 +1,139 @@
+"""Run a new session, or go on with an unfinished one."""
+
+import re
+import secrets
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from calibration.files import parse_calibration
+from drivers.rig import load_rig
+from drivers.sim.clock import START_S
+from drivers.sim.settings import without_faults
+from protocols.errors import InputError
+from protocols.protocol import load_protocol
+from runner.session.conduct import conduct
+from runner.session.fit import Calibrations
+from runner.session.journal import read_journal
+from runner.session.record import (
+    FILE_NAME,
+    SessionRecord,
+    default_folder,
+    read_record,
+    refuse_used_folder,
+)
+from runner.session.setup import Setup, real_setup, simulated_setup
+
+RESUME_AFTER_S = 60.0
+
+
+def record_session(
+    protocol: str | Path | Mapping[str, Any],
+    *,
+    rig: str | Path | None = None,
+    simulate: bool = False,
+    subject: str | None = None,
+    seed: int | None = None,
+    repeats: int | None = None,
+    out: str | Path | None = None,
+    realtime: bool = False,
+    sim: Sequence[str] = (),
+    screened: bool = False,
+    console: bool = False,
+    say: Callable[[str], None] = print,
+) -> tuple[Path, SessionRecord]:
+    """Everything up to the analysis. The record's status tells how the session ended."""
+    check_rig_choice(rig, simulate, sim)
+    _check_labels(subject, seed)
+    loaded = load_protocol(protocol)
+    source = loaded.name if isinstance(protocol, Mapping) else str(protocol)
+    if repeats is not None:
+        loaded = loaded.with_repeats(repeats)
+    seed = secrets.randbelow(1_000_000) if seed is None else seed
+    folder = Path(out) if out else default_folder(loaded.name, subject)
+    refuse_used_folder(folder)
+    options: dict[str, Any] = {
+        "subject": subject,
+        "screened": screened,
+        "console": console,
+        "say": say,
+    }
+    if rig is not None:
+        return folder, conduct(real_setup(loaded, source, seed, load_rig(rig)), folder, **options)
+    # A console is of no use at a hundred times real speed.
+    with simulated_setup(loaded, source, seed, sim, realtime=realtime or console) as setup:
+        return folder, conduct(setup, folder, sim_keys=list(sim), **options)
+
+
+def resume_session(
+    folder: Path,
+    *,
+    rig: Path | None = None,
+    screened: bool = False,
+    console: bool = False,
+    say: Callable[[str], None] = print,
+) -> SessionRecord:
+    """`rig` replaces the stored one, where an instrument's address has changed."""
+    earlier = read_record(folder)
+    if earlier.status == "completed":
+        raise InputError(f"{folder}: this session is complete. `ssvep analyze` analyses it again.")
+    # It is the same participant, so the first confirmation stands.
+    screened = screened or earlier.starts[0].screening in ("prompt", "flag")
+    with _setup_again(earlier, folder, rig, realtime=console) as setup:
+        return conduct(setup, folder, screened=screened, console=console, earlier=earlier, say=say)
+
+
+def stored_calibrations(record: SessionRecord) -> Calibrations:
+    latency = record.latency_calibration
+    return Calibrations(
+        parse_calibration(record.calibration, FILE_NAME),
+        parse_calibration(latency, FILE_NAME) if latency else None,
+    )
+
+
+@contextmanager
+def _setup_again(
+    earlier: SessionRecord, folder: Path, rig: Path | None, realtime: bool
+) -> Iterator[Setup]:
+    protocol, calibrations = earlier.protocol, stored_calibrations(earlier)
+    if rig and (load_rig(rig).simulation is None) != (earlier.rig.simulation is None):
+        raise InputError(f"--rig {rig}: a session cannot mix simulated and real recordings.")
+    if earlier.sim is None:
+        devices = load_rig(rig) if rig else earlier.rig
+        yield real_setup(
+            protocol, protocol.name, earlier.seed, devices, calibrations, earlier.refresh_hz
+        )
+        return
+    if rig:
+        raise InputError(f"{folder} was run with --simulate, and resumes so. Leave out --rig.")
+    last_s = max((entry["time_s"] or 0 for entry in read_journal(folder)), default=START_S)
+    with simulated_setup(
+        protocol,
+        protocol.name,
+        earlier.seed,
+        without_faults(earlier.sim),
+        realtime=realtime,
+        calibrations=calibrations,
+        refresh_hz=earlier.refresh_hz,
+        start_s=round(last_s + RESUME_AFTER_S),
+    ) as setup:
+        yield setup
+
+
+def check_rig_choice(rig: object, simulate: bool, sim: Sequence[str]) -> None:
+    if simulate == (rig is not None):
+        raise InputError("Give either --rig RIG or --simulate.")
+    if sim and not simulate:
+        raise InputError("--sim goes with --simulate.")
+
+
+def _check_labels(subject: str | None, seed: int | None) -> None:
+    if seed is not None and not 0 <= seed < 2**63:
+        raise InputError(f"--seed {seed}: give a whole number from 0 up, of at most 18 digits.")
+    if subject is not None and not (
+        re.fullmatch(r"[^/\\]{1,64}", subject) and subject.isprintable()
+    ):
+        raise InputError(
+            f"--subject {subject!r}: give 1 to 64 printable characters, with no slash."
+        )

@@ -1,0 +1,36 @@
+"""No provocative light for a participant until the operator confirms their screening."""
+
+from typing import Literal
+
+from drivers.terminal import is_interactive
+from protocols.errors import InputError
+from protocols.plan import Plan
+from protocols.safety import CAUTION, rate
+from runner.session.setup import Setup
+
+Screening = Literal["prompt", "flag", "not needed", "simulated"]
+
+
+def confirm_screening(plan: Plan, setup: Setup, screened: bool) -> Screening:
+    """How it was confirmed, for the session's record."""
+    rating = rate(plan.stimuli)
+    if screened:
+        return "flag"
+    # A rig file's display is a real window, whatever else is simulated.
+    if setup.simulated or (setup.rig.simulation and setup.protocol.device == "led"):
+        return "simulated"
+    if not rating.provocative:
+        return "not needed"
+    findings = "\n  ".join([f"{setup.source} can provoke seizures:", *rating.findings])
+    if is_interactive():
+        print(findings, CAUTION, sep="\n")
+        try:
+            reply = input("Has this participant been screened for photosensitivity? [yes/no] ")
+        except EOFError:
+            reply = ""
+        if reply.strip().lower() in ("y", "yes"):
+            return "prompt"
+        raise InputError("Screening was not confirmed, so nothing was shown.")
+    raise InputError(
+        f"{findings}\nScreen the participant for photosensitivity, then confirm with --screened."
+    )

@@ -1,0 +1,136 @@
+"""Open a session folder: its recordings as one, and its journal as trials and incidents."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from protocols.errors import InputError
+from protocols.stimulus import Cell
+from runner.recordings.join import join
+from runner.recordings.recording import Recording
+from runner.recordings.xdf import XdfFile
+from runner.results.inputs import Incident, Trial
+from runner.session.journal import Entry, finished_trials, read_journal
+from runner.session.record import SessionRecord, read_record
+from runner.session.takes import amplifier_recording
+
+# What the engine knew and the recording cannot show. All else is judged again from the raw data.
+_KNOWN_TO_THE_ENGINE = ("skipped", "late_frame")
+
+
+@dataclass(frozen=True)
+class StoredSession:
+    record: SessionRecord
+    recording: Recording
+    trials: list[Trial]
+    incidents: list[Incident]
+
+
+@contextmanager
+def open_stored(folder: Path) -> Iterator[StoredSession]:
+    record, entries = read_record(folder), read_journal(folder)
+    assert record.rig.amplifier is not None
+    shifts_s = {e["file"]: e["shift_s"] for e in entries if e["kind"] == "recording"}
+    with ExitStack() as stack:
+        files, parts = {}, {}
+        for name in shifts_s:
+            file = files[name] = stack.enter_context(XdfFile(folder / Path(name).name))
+            if file.streams and file.streams[0].n_samples > 1:
+                part = amplifier_recording(file.streams[0], record.rig.amplifier)
+                parts[name] = replace(part, zero_s=part.zero_s - shifts_s[name])
+        if not parts:
+            raise InputError(f"{folder}: no EEG was recorded, so there is nothing to analyse.")
+        recording, starts_s = join(list(parts.values()))
+        zeros_s = {
+            name: parts[name].zero_s - at_s for name, at_s in zip(parts, starts_s, strict=True)
+        }
+        timed = _on_one_timeline(entries, zeros_s)
+        incidents = [*_incidents(timed), *_marker_incidents(timed, list(files.values()))]
+        yield StoredSession(record, recording, _trials(timed, record), incidents)
+
+
+def _on_one_timeline(entries: list[Entry], zeros_s: dict[str, float]) -> list[Entry]:
+    """Clock times become seconds from the first EEG sample, by the file that was being written."""
+    timed, zero_s = [], None
+    for entry in entries:
+        if entry["kind"] == "recording":
+            zero_s = zeros_s.get(entry["file"])
+        times_s = {
+            key: None if zero_s is None or entry[key] is None else entry[key] - zero_s
+            for key in ("time_s", "marker_s")
+            if key in entry
+        }
+        timed.append({**entry, **times_s})
+    return timed
+
+
+def _trials(entries: list[Entry], record: SessionRecord) -> list[Trial]:
+    conditions = {condition.name: condition for condition in record.conditions}
+    trials = []
+    for number, entry in sorted(finished_trials(entries).items()):
+        if number < 0:
+            continue
+        condition = conditions[entry["condition"]]
+        details: dict[str, Cell] = {"block": entry["block"], "attempt": entry["attempt"]}
+        if record.protocol.answer:
+            details["reaction_s"] = entry["reaction_s"] and round(entry["reaction_s"], 4)
+        if record.refresh_hz:
+            details["late_frames"] = " ".join(map(str, entry["late_frames"])) or None
+        trials.append(
+            Trial(
+                number,
+                condition.name,
+                condition.frequency_hz,
+                entry["marker_s"],
+                condition.duration_s,
+                record.protocol.trial.baseline_s,
+                condition.light,
+                entry["status"] if entry["status"] in _KNOWN_TO_THE_ENGINE else "ok",
+                entry["response"],
+                condition.columns,
+                details,
+                condition.steps,
+            )
+        )
+    return trials
+
+
+def _incidents(entries: list[Entry]) -> Iterator[Incident]:
+    under_way = None
+    for entry in [*entries, {"kind": "recording"}]:
+        kind = entry["kind"]
+        if kind == "incident":
+            yield Incident(entry["time_s"], entry["what"], entry["text"])
+        elif kind == "start":
+            under_way = entry
+        elif kind == "trial":
+            under_way = None
+            if not entry["final"]:
+                text = f"Trial {entry['trial']}, attempt {entry['attempt']}: {entry['status']}."
+                yield Incident(entry["time_s"], "repeat", f"{text} {entry['detail']}".strip())
+        elif kind == "recording" and under_way:
+            text = f"Trial {under_way['trial']} was under way when the program died."
+            yield Incident(under_way["time_s"], "repeat", text)
+            under_way = None
+
+
+def _marker_incidents(entries: list[Entry], files: list[XdfFile]) -> Iterator[Incident]:
+    """The markers on disk should be exactly those that were sent."""
+    recorded, strays = set(), 0
+    for stream in (stream for file in files for stream in file.streams if stream.is_text):
+        for text, *_ in stream.strings():
+            marker = None
+            with suppress(ValueError):
+                marker = json.loads(text)
+            if isinstance(marker, dict) and "event" in marker:
+                recorded.add(marker.get("sequence"))
+            else:
+                strays += 1
+    lost = [e for e in entries if e["kind"] == "marker" and e["sequence"] not in recorded]
+    if lost:
+        text = f"{len(lost)} markers were sent but not recorded. The journal has their times."
+        yield Incident(lost[0]["time_s"], "markers", text)
+    if strays:
+        yield Incident(None, "markers", f"{strays} recorded markers were never sent, and ignored.")

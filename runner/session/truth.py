@@ -1,0 +1,46 @@
+"""truth.json: what really happened on a simulated rig. The analysis never reads it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from drivers.sim.rig import SimulatedRig
+from protocols.text import write_text
+from runner.recordings.xdf import XdfFile
+
+FORMAT_VERSION = 1
+FILE_NAME = "truth.json"
+
+
+def write_truth(folder: Path, simulated: SimulatedRig, began_s: float) -> None:
+    """Adds to the truth of earlier starts. Onsets count from the first recorded EEG sample."""
+    path = folder / FILE_NAME
+    truth: dict[str, Any] = json.loads(path.read_bytes()) if path.exists() else {}
+    truth = truth or {"format_version": FORMAT_VERSION, "stimuli": [], "trigger_codes": []}
+    if "first_sample" not in truth:
+        truth["first_sample"], truth["first_sample_clock_s"] = _origin(folder, simulated, began_s)
+    truth["stimuli"] += [
+        {**stimulus, "onset_s": stimulus["onset_s"] - truth["first_sample_clock_s"]}
+        for stimulus in simulated.stimuli()
+        if stimulus["onset_s"] >= began_s
+    ]
+    truth["trigger_codes"] += simulated.trigger.codes
+    truth["observer"] = simulated.sim.observer.model_dump()
+    if simulated.led:
+        truth["outputs_on_at_end"] = simulated.led.outputs_on()
+        truth["peak_current_a"] = simulated.led.peak_current_a
+    write_text(path, json.dumps(truth, indent=1))
+
+
+def _origin(folder: Path, simulated: SimulatedRig, began_s: float) -> tuple[int | None, float]:
+    """The amplifier's number of the first recorded sample, and that sample's true time."""
+    path = folder / "recording.xdf"
+    if path.exists():
+        with XdfFile(path) as file:
+            if file.streams and file.streams[0].n_samples:
+                stamp_s = float(file.streams[0].stamps(0, 1)[0])
+                if stamp_s >= simulated.start_s:
+                    return simulated.world.amplifier.sample_at(stamp_s)
+                # The simulation that knew it was killed.
+                return None, stamp_s - simulated.sim.amplifier.delay_s
+    return None, began_s
