@@ -61,13 +61,33 @@ class Recording:
     zero_s: float = 0.0
     """The first sample's time on the recorder's LSL clock, where there is one."""
 
+    @property
+    def n_samples(self) -> int:
+        return self.segments[-1].first_sample + self.segments[-1].n_samples
+
+    def time_at(self, sample: int) -> float:
+        index = bisect.bisect_right(self.segments, sample, key=lambda s: s.first_sample) - 1
+        segment = self.segments[max(0, index)]
+        return segment.start_s + (sample - segment.first_sample) / segment.rate_hz
+
+    def segment_at(self, time_s: float) -> Segment | None:
+        """None in a gap and outside the recording."""
+        time_s += 0.5 / self.nominal_rate_hz
+        index = bisect.bisect_right(self.segments, time_s, key=lambda s: s.start_s) - 1
+        return self.segments[index] if index >= 0 and time_s < self.segments[index].stop_s else None
+
+    def sample_at(self, time_s: float) -> int | None:
+        """The nearest sample. None in a gap and outside the recording."""
+        segment = self.segment_at(time_s)
+        if segment is None:
+            return None
+        return segment.first_sample + max(0, round((time_s - segment.start_s) * segment.rate_hz))
+
     def window(self, start_s: float, duration_s: float, channels: Sequence[int]) -> Window | None:
         """None if the stretch spans a gap or is not all in the recording."""
-        slack_s = 0.5 / self.nominal_rate_hz
-        index = bisect.bisect_right(self.segments, start_s + slack_s, key=lambda s: s.start_s) - 1
-        if index < 0:
+        segment = self.segment_at(start_s)
+        if segment is None:
             return None
-        segment = self.segments[index]
         first = max(0, round((start_s - segment.start_s) * segment.rate_hz))
         # Counted at the nominal rate, so that equal durations give equal shapes.
         stop = first + round(duration_s * self.nominal_rate_hz)

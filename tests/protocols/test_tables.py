@@ -25,7 +25,7 @@ def table_of(tmp_path, text, encoding="utf-8", **options):
         "level\tlux\n0,5\t12,25\n\n\t\n1\t1030,5",
         "  level   lux\n 0.5   12.25\n 1   1030.5  \n",
         "level lux\n0,5 12,25\n1 1030,5\n",
-        "Gemessen in Zürich, am Montag\nSubject,12\n\nlevel, lux,,\n0.5, 12.25,,\n1, 1030.5,,\n,,\n",
+        "In Zürich, am Montag\nSubject,12\n\nlevel, lux,,\n0.5, 12.25,,\n1, 1030.5,,\n,,\n",
         "sep=;\nlevel;lux\n0,5;12,25\n1;1030,5\n",
         "# level lux\n0.5 12.25\n# moved the meter\n1 1.0305e3\n",
     ],

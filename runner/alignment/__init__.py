@@ -1,0 +1,1 @@
+"""When did the light really start, and was it right throughout?"""

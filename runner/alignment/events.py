@@ -1,0 +1,157 @@
+"""Align a recording's events with its photodiode channel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from protocols.stimulus import ExpectedLight
+from runner.alignment.flicker import align_flicker
+from runner.alignment.patch import align_patch
+from runner.alignment.result import EARLIEST_LAG_S, LATEST_LAG_S, NO_LIGHT, Alignment
+from runner.alignment.steps import align_steps
+from runner.alignment.waveform import Trace
+from runner.recordings.recording import Recording, Window
+
+_BEFORE_S = 0.6
+_AFTER_S = 0.5
+_GAP = Alignment("gap", "Samples are missing while the light was due.")
+_OUTSIDE = Alignment("out_of_recording", "The light was due outside the recording.")
+
+
+def align_events(
+    recording: Recording,
+    channel_index: int,
+    events: Sequence[tuple[float, ExpectedLight | None]],
+    *,
+    dc_coupled: bool = False,
+    dark_level: float = 0.0,
+    edge_sign: int = 0,
+) -> list[Alignment]:
+    """One result for each (marker's time, expected light); a light of None is a step or flash.
+
+    `dark_level` is in the channel's unit. An `edge_sign` of 1 or -1 times steps by the rising or
+    falling signal; 0 takes the edge on which the light leaves its rest.
+    """
+    results = {}
+    flickers: dict[int, tuple[Window, ExpectedLight]] = {}
+    steps = []
+    order = sorted(range(len(events)), key=lambda index: events[index][0])
+    for place, index in enumerate(order):
+        marker_s, light = events[index]
+        if missing := _missing(recording, marker_s, light.duration_s if light else 0.0):
+            results[index] = missing
+        elif light is None:
+            steps.append(index)
+        else:
+            others = [events[other] for other in order[max(0, place - 1) : place + 2]]
+            start_s, stop_s = _span(marker_s, light, others)
+            flickers[index] = _read(recording, channel_index, marker_s, start_s, stop_s), light
+    results |= _align_flickers(flickers, events, dark_level if dc_coupled else None)
+    if steps:
+        markers_s = np.array([events[index][0] for index in steps])
+        stretches = _stretches(recording, channel_index, markers_s.tolist())
+        results.update(zip(steps, align_steps(stretches, markers_s, edge_sign), strict=True))
+    # A gap that hides where the light began or ended is the cause, whatever else seems wrong.
+    for index, (marker_s, light) in enumerate(events):
+        if results[index].status != "ok":
+            span_s = (light.duration_s if light else 0.0) + LATEST_LAG_S / 2
+            results[index] = _missing(recording, marker_s, span_s) or results[index]
+    return [results[index] for index in range(len(events))]
+
+
+def _missing(recording: Recording, marker_s: float, duration_s: float) -> Alignment | None:
+    segment = recording.segment_at(marker_s)
+    if segment is not None and marker_s + max(duration_s, 0.01) <= segment.stop_s:
+        return None
+    return (
+        _GAP
+        if marker_s >= 0 and marker_s + duration_s < recording.segments[-1].stop_s
+        else _OUTSIDE
+    )
+
+
+def _span(
+    marker_s: float, light: ExpectedLight, others: Sequence[tuple[float, ExpectedLight | None]]
+) -> tuple[float, float]:
+    """As much steady light on either side as the neighbouring events leave."""
+    start_s, end_s = marker_s - _BEFORE_S, marker_s + light.duration_s
+    stop_s = end_s + _AFTER_S
+    for other_s, other in others:
+        if other_s < marker_s and other is not None:
+            clear_s = other_s + other.duration_s + LATEST_LAG_S
+            start_s = max(start_s, min(clear_s, marker_s + EARLIEST_LAG_S))
+        elif other_s >= end_s:
+            stop_s = min(stop_s, max(other_s, end_s + LATEST_LAG_S / 2))
+    return start_s, stop_s
+
+
+def _read(recording: Recording, channel: int, at_s: float, start_s: float, stop_s: float) -> Window:
+    """As much of the stretch as lies in one segment with `at_s`."""
+    segment = recording.segment_at(at_s)
+    assert segment is not None
+    first = max(0, round((start_s - segment.start_s) * segment.rate_hz))
+    stop = min(segment.n_samples, first + round((stop_s - start_s) * recording.nominal_rate_hz))
+    data = recording.read(segment.first_sample + first, segment.first_sample + stop, [channel])
+    return Window(data, segment.start_s + first / segment.rate_hz, segment.rate_hz)
+
+
+def _stretches(recording: Recording, channel: int, markers_s: list[float]) -> list[Window]:
+    groups = [[markers_s[0]]]
+    for marker_s in markers_s[1:]:
+        last_s = groups[-1][-1]
+        near = marker_s - last_s < _BEFORE_S + _AFTER_S
+        if near and recording.segment_at(marker_s) is recording.segment_at(last_s):
+            groups[-1].append(marker_s)
+        else:
+            groups.append([marker_s])
+    stretches = [
+        _read(recording, channel, g[0], g[0] - _BEFORE_S, g[-1] + _AFTER_S) for g in groups
+    ]
+    # Light that was not recorded is unchanging, so that it yields no edge and spoils no other.
+    return [
+        s if np.isfinite(s.data).all() else replace(s, data=np.zeros_like(s.data))
+        for s in stretches
+    ]
+
+
+def _align_flickers(
+    flickers: dict[int, tuple[Window, ExpectedLight]],
+    events: Sequence[tuple[float, ExpectedLight | None]],
+    dark_level: float | None,
+) -> dict[int, Alignment]:
+    def align(index: int, polarity: int) -> tuple[Alignment, int]:
+        return _align_one(*flickers[index], events[index][0], dark_level, polarity)
+
+    results = {index: align(index, 0) for index in flickers}
+    # The sensor does not turn over between trials, which settles the doubtful half cycles.
+    votes = [polarity for _, polarity in results.values() if polarity]
+    if len(votes) >= 3 and abs(np.mean(votes)) > 0.6:
+        polarity = int(np.sign(sum(votes)))
+        for index, (result, own) in results.items():
+            if own == -polarity or result.status == "ambiguous":
+                results[index] = align(index, polarity)
+    return {index: result for index, (result, _) in results.items()}
+
+
+def _align_one(
+    window: Window, light: ExpectedLight, marker_s: float, dark_level: float | None, polarity: int
+) -> tuple[Alignment, int]:
+    level, start_s = window.data[0], window.start_s - marker_s
+    if not np.isfinite(level).all():
+        return _GAP, 0
+    if light.frequency_hz > 0.45 * window.rate_hz or light.duration_s * window.rate_hz < 4:
+        detail = f"{window.rate_hz:.0f} samples a second are too few to show this flicker."
+        return Alignment("undersampled", detail), 0
+    if not np.ptp(level):
+        return replace(NO_LIGHT, mean_level=float(level[0])), 0
+    if light.refresh_hz is not None:
+        result = align_patch(level, start_s, window.rate_hz, light)
+    else:
+        if dark_level is not None and light.depth is not None:
+            polarity = polarity or int(np.sign(level.mean() - dark_level))
+        trace = Trace(level, start_s, window.rate_hz, light.frequency_hz)
+        result, polarity = align_flicker(trace, light, dark_level, polarity)
+    if result.onset_s is not None:
+        result = replace(result, onset_s=marker_s + result.onset_s)
+    return result, polarity

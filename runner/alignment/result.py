@@ -1,0 +1,30 @@
+"""What the photodiode says of one event."""
+
+from dataclasses import dataclass
+
+# The light is looked for this long before and after its marker.
+EARLIEST_LAG_S = -0.05
+LATEST_LAG_S = 0.25
+
+
+@dataclass(frozen=True)
+class Alignment:
+    status: str
+    """ "ok", or a short reason why not."""
+    detail: str = ""
+    """The reason as a sentence."""
+    onset_s: float | None = None
+    """Given only if the status is "ok" or "slipped_frame"."""
+    measured_frequency_hz: float | None = None
+    measured_duration_s: float | None = None
+    measured_depth: float | None = None
+    """Michelson depth, from a DC-coupled sensor only."""
+    mean_level: float | None = None
+    """In the channel's unit, without the dark level taken off."""
+    slipped_frame: int | None = None
+    """The first frame, from 0 at the onset, at which the patch was seen to be out of step."""
+    rise_start_s: float | None = None
+    """Where a step or flash passed a tenth of its height."""
+
+
+NO_LIGHT = Alignment("no_light", "The photodiode saw no change of light after the marker.")

@@ -1,0 +1,1 @@
+"""Recordings of every format, read lazily onto one time axis."""

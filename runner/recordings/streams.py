@@ -1,0 +1,56 @@
+"""An LSL stream, as a recording."""
+
+from collections.abc import Sequence
+
+from protocols.errors import InputError
+from protocols.stimulus import Floats
+from runner.recordings.channels import describe_channels
+from runner.recordings.clock_offsets import to_recorder_clock
+from runner.recordings.recording import Recording
+from runner.recordings.timestamps import estimate_rate, timeline
+from runner.recordings.xdf_stream import XdfStream
+
+
+def recording_from(
+    stream: XdfStream,
+    start_sample: int = 0,
+    stop_sample: int | None = None,
+    unit: str | None = None,
+) -> Recording:
+    """These samples, counted and timed from the first of them. The file must stay open."""
+    start_sample = max(0, start_sample)
+    where = f"{stream.path}: stream {stream.name}"
+    if stream.is_text:
+        raise InputError(f"{where} holds text, not a signal. Choose another stream.")
+    times, steps = to_recorder_clock(stream.stamps(start_sample, stop_sample), stream.clock_offsets)
+    if not len(times):
+        raise InputError(f"{where} holds no samples. Was the amplifier sending?")
+    rate_hz = stream.nominal_rate_hz
+    measured_hz = estimate_rate(times)
+    # Files that declare no rate, or a wrong one, are met; a short stretch cannot prove either.
+    if not rate_hz or (len(times) > 10 * measured_hz > 0 and abs(measured_hz / rate_hz - 1) > 0.1):
+        rate_hz = measured_hz
+    if not rate_hz:
+        raise InputError(f"{where} has no sampling rate, and its time stamps do not advance.")
+    channels, factors, notes = describe_channels(stream.channels, unit)
+    if rate_hz != stream.nominal_rate_hz:
+        notes.append(
+            f"The stream declares {stream.nominal_rate_hz:g} samples a second, but its time stamps "
+            f"give {rate_hz:.6g}. The stamps are believed."
+        )
+    axis = timeline(times, rate_hz, steps)
+
+    def read(start: int, stop: int, picks: Sequence[int]) -> Floats:
+        data = stream.samples(start_sample + start, start_sample + stop, picks)
+        data *= factors[list(picks), None]
+        return data
+
+    return Recording(
+        str(stream.path),
+        channels,
+        rate_hz,
+        axis.segments,
+        read,
+        notes=(*axis.notes, *notes),
+        zero_s=axis.zero_s,
+    )
