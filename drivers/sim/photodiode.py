@@ -42,4 +42,4 @@ class Photodiode:
         )
         if self._coupling:
             reading, self._state = signal.lfilter(*self._coupling, reading, zi=self._state)
-        return REFERENCE_UV * np.minimum(reading, settings.saturation)
+        return np.asarray(REFERENCE_UV * np.minimum(reading, settings.saturation))

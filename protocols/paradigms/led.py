@@ -68,7 +68,7 @@ class Flicker:
         count = steps * math.ceil(MIN_SAMPLE_RATE_HZ / (steps * self.frequency_hz))
         phase = (np.arange(count) + 0.5) / count
         if self.waveform == "sine":
-            return self.mean_lux * (1 + self.depth * np.sin(2 * np.pi * phase))
+            return np.asarray(self.mean_lux * (1 + self.depth * np.sin(2 * np.pi * phase)))
         return np.where(phase < float(self.duty), self.high_lux, self.low_lux)
 
     def columns(self) -> dict[str, Cell]:

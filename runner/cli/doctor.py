@@ -8,7 +8,17 @@ from runner.cli.options import RigFile, SimKeys
 # With no protocol given: little that a rig could fail for any reason but its own.
 _PLAIN: dict[str, dict[str, Any]] = {
     "led": {"paradigm": "led", "stimulus": {"mean_lux": 500, "rest": True}},
-    "display": {"paradigm": "grating", "stimulus": {}},
+    "display": {
+        "paradigm": "grating",
+        "stimulus": {
+            "mean_cd_m2": 40,
+            "contrast": 0.5,
+            "size_deg": 1,
+            "spatial_frequency_cpd": 1,
+            "frequency_hz": 4,
+            "nearest_rate": True,
+        },
+    },
 }
 
 

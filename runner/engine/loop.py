@@ -162,7 +162,8 @@ class Engine:
         self._failures_in_a_row = 0
         text = (
             f"{FAILURES_IN_A_ROW} trials in a row failed their check, the last with "
-            f"{attempt.status}. {attempt.detail} Check the light, the photodiode and the calibration."
+            f"{attempt.status}. {attempt.detail} "
+            "Check the light, the photodiode and the calibration."
         )
         if not self._bench.attended:
             raise SsvepError(text)

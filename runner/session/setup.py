@@ -22,7 +22,6 @@ from drivers.sim.world import RecordedEeg
 from drivers.terminal import is_interactive
 from protocols.errors import InputError
 from protocols.protocol import Protocol
-from runner.recordings.files import open_recording
 from runner.session.fit import Calibrations, plan_for, rig_calibrations
 
 MAX_PLAYED_VALUES = 200_000_000
@@ -120,6 +119,8 @@ def simulated_setup(
 def recorded_eeg(sim: SimSettings) -> RecordedEeg | None:
     if sim.amplifier.play is None:
         return None
+    from runner.recordings.files import open_recording
+
     with open_recording(Path(sim.amplifier.play)) as recording:
         eeg = [index for index, channel in enumerate(recording.channels) if channel.kind == "eeg"]
         if not 0 < len(eeg) * recording.n_samples <= MAX_PLAYED_VALUES:

@@ -57,7 +57,7 @@ def _on_one_timeline(entries: list[Entry], zeros_s: dict[str, float]) -> list[En
     for entry in entries:
         if entry["kind"] == "recording":
             zero_s = zeros_s.get(entry["file"])
-        times_s = {
+        times_s: Entry = {
             key: None if zero_s is None or entry[key] is None else entry[key] - zero_s
             for key in ("time_s", "marker_s")
             if key in entry

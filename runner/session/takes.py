@@ -7,7 +7,7 @@ from pathlib import Path
 from drivers.rig import AmplifierSettings
 from runner.recordings.recording import Recording
 from runner.recordings.streams import recording_from
-from runner.recordings.xdf import XdfStream
+from runner.recordings.xdf_stream import XdfStream
 
 
 def next_take_path(folder: Path) -> Path:
