@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from drivers.led.settings import VisaResource
 from protocols.settings import Settings
 
 MeterModel = Literal["T-10A", "LS-100", "LS-110", "PR-655", "PR-670", "typed"]
@@ -14,8 +15,8 @@ class MeterSettings(Settings):
     """With "typed", the operator reads any meter and types the value."""
     port: str | None = None
     """Such as COM3 or /dev/ttyUSB0."""
-    lux_per_cd_m2: float | None = Field(None, gt=0, le=3.1416)
-    """Only for a luminance meter on LED panels: the projected solid angle of one panel."""
+    lux_per_cd_m2: float | None = Field(None, gt=0, le=1000)
+    """For a luminance meter on LED light: lux at the eye for each cd/m2 that it reads."""
 
     @model_validator(mode="after")
     def _port_is_given(self) -> Self:
@@ -25,8 +26,10 @@ class MeterSettings(Settings):
 
 
 class MultimeterSettings(Settings):
-    resource: str
-    """VISA resource of a 34401A or 34461A that is wired to the photodiode's amplifier."""
+    resource: VisaResource
+    """A 34401A or 34461A that is wired to the photodiode's amplifier."""
     visa_library: str = "@py"
     timeout_s: float = Field(5.0, gt=0, le=60)
     range_v: float = Field(10.0, ge=0.1, le=100)
+    serial_format: Literal["8N2", "7E2"] = "8N2"
+    """As set on a 34401A's front panel, if it is on RS-232 (at 9600 baud)."""

@@ -1,0 +1,155 @@
+"""The proof of an LED calibration: flickers made as a session makes them, and measured anew."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.files import LedCalibration
+from calibration.gauge import Gauge, Modulation, burst_of
+from calibration.lock_in import fundamental
+from calibration.panel import reaches_for_dark
+from calibration.readings import WarmUp, wait_until_steady
+from calibration.records import DepthCheck, MeanCheck, Status
+from calibration.station import Station
+from protocols.paradigms.led import Flicker
+from protocols.stimulus import Cell
+
+STEP_DOWN, STEP_UP = 0.7, 1.25
+
+
+def verify_led(
+    station: Station,
+    calibration: LedCalibration,
+    flickers: Sequence[Flicker],
+    mean_tolerance: float,
+) -> LedCalibration:
+    """The calibration with fresh checks, and the status that follows from them."""
+    # The length of a trial has no bearing on its depth.
+    distinct = list(dict.fromkeys(replace(f, duration_s=1, depth_vpt=None) for f in flickers))
+    range_vpp = largest_vpp(calibration, distinct)
+    means, depths = [], []
+    for mean_lux in dict.fromkeys(flicker.mean_lux for flicker in distinct):
+        station.log.stage(f"Verification: settling at {mean_lux:g} lx")
+        rest = calibration.rest_volts(mean_lux)
+        station.panels.hold(rest, range_vpp)
+        lux = read_steady(station, rest).light
+        passed = abs(lux / mean_lux - 1) <= mean_tolerance
+        means.append(MeanCheck(requested_lux=mean_lux, measured_lux=lux, passed=passed))
+        own = [f for f in distinct if f.mean_lux == mean_lux and f.frequency_hz]
+        if own and station.sensor:
+            station.log.stage(f"Verification: {len(own)} flickers around {mean_lux:g} lx")
+            gauge = open_gauge(station, calibration, mean_lux, own)
+            station.log.note(gauge.coupling)
+            depths += [
+                _check(station, gauge, calibration, f, lux) for f in own if gauge.can_measure(f)
+            ]
+
+    left_out = sum(flicker.frequency_hz is not None for flicker in distinct) - len(depths)
+    if left_out:
+        station.log.note(
+            f"{left_out} flickers are too fast, brief or slow for the photodiode's samples, and "
+            "were not verified. Raise the amplifier's rate, or limits.max_flicker_s."
+            if station.sensor
+            else "The rig has no [photodiode] and no [multimeter], so only the steady light is "
+            "verified. Depths rest on the slope of the curve, with no correction for frequency."
+        )
+    status: Status = "unverified" if left_out else "passed"
+    if not all(check.passed for check in means) or not all(check.passed for check in depths):
+        status = "failed"
+    return calibration.model_copy(
+        update={
+            "status": status,
+            "means": tuple(means),
+            "verification": tuple(depths),
+            "instruments": dict(station.instruments),
+            "notes": tuple(station.log.notes),
+        }
+    )
+
+
+def telling_few(flickers: Sequence[Flicker]) -> list[Flicker]:
+    """For a quick check: the smallest and the largest depth and the fastest, at the usual mean."""
+    means = [flicker.mean_lux for flicker in flickers]
+    usual = [flicker for flicker in flickers if flicker.mean_lux == max(means, key=means.count)]
+    by_depth = sorted((f for f in usual if f.frequency_hz), key=lambda f: f.depth) or usual
+    fastest = max(by_depth, key=lambda flicker: flicker.frequency_hz or 0)
+    return list(dict.fromkeys([by_depth[0], fastest, by_depth[-1]]))
+
+
+def read_steady(station: Station, rest: Mapping[str, float], /, **about: Cell) -> WarmUp:
+    def read() -> float:
+        lux = station.lux_meter.read()
+        station.log.add("warm-up", **about, lux=lux)
+        return lux
+
+    station.panels.hold(rest)
+    warm = wait_until_steady(read, station.clock, station.effort)
+    station.panels.verify()
+    return warm
+
+
+def largest_vpp(calibration: LedCalibration, flickers: Iterable[Flicker]) -> float:
+    waveforms = (calibration.waveforms(f).values() for f in flickers if f.frequency_hz)
+    return max((waveform.span_v for group in waveforms for waveform in group), default=0.0)
+
+
+def open_gauge(
+    station: Station, calibration: LedCalibration, mean_lux: float, flickers: Sequence[Flicker]
+) -> Gauge:
+    """The photodiode, shown to be linear up to the brightest of these flickers."""
+    assert station.sensor is not None
+    rest = calibration.rest_volts(mean_lux)
+    peak = max([STEP_UP, *(f.high_lux / mean_lux for f in flickers if f.mean_lux == mean_lux)])
+    rests_lux = {p.name: p.lux(np.array(rest[p.name]), rest[p.name]) for p in calibration.panels}
+    room = min(p.reach_lux(rest[p.name])[1] / float(rests_lux[p.name]) for p in calibration.panels)
+    parts = (STEP_DOWN, min(peak, room)) if room > 1.12 else (STEP_DOWN**2, STEP_DOWN)
+    others: list[Mapping[str, float]] = [
+        {p.name: float(p.volts(rests_lux[p.name] * part, rest[p.name])) for p in calibration.panels}
+        for part in parts
+    ]
+    return Gauge(station, station.sensor, rest, others)
+
+
+def _check(
+    station: Station, gauge: Gauge, calibration: LedCalibration, flicker: Flicker, rest_lux: float
+) -> DepthCheck:
+    assert flicker.frequency_hz is not None
+    burst, deep = burst_of(flicker), reaches_for_dark(flicker)
+    resting_level = gauge.resting_level() if deep else math.nan
+    measured = gauge.measure(burst, calibration.waveforms(burst))
+    extremes = (measured.high - measured.low) / (measured.high + measured.low)
+    sine = flicker.waveform == "sine"
+    depth = extremes if deep and not sine else _depth_by_fundamental(flicker, measured)
+    uncertainty = 2 * flicker.depth * measured.sd / max(measured.fundamental, measured.sd, 1e-12)
+    mean_lux = rest_lux * measured.mean_level / resting_level
+    allowed = calibration.tolerance * flicker.depth
+    mean_is_off = abs(mean_lux / flicker.mean_lux - 1) > calibration.tolerance
+    if uncertainty > allowed:
+        station.log.note(
+            "The photodiode is too noisy to prove every depth within the tolerance. Give it more "
+            "light, shield its cable, or calibrate with a wider --tolerance."
+        )
+    station.log.add(
+        "verify", frequency_hz=flicker.frequency_hz, depth=flicker.depth, measured=depth
+    )
+    return DepthCheck(
+        frequency_hz=flicker.frequency_hz,
+        requested_depth=flicker.depth,
+        measured_depth=depth,
+        uncertainty=uncertainty,
+        mean_lux=flicker.mean_lux,
+        measured_mean_lux=mean_lux if math.isfinite(mean_lux) else None,
+        waveform=flicker.waveform,
+        percent_flicker=100 * (depth if sine else extremes),
+        flicker_index=measured.flicker_index,
+        passed=max(abs(depth - flicker.depth), uncertainty) <= allowed and not mean_is_off,
+    )
+
+
+def _depth_by_fundamental(flicker: Flicker, measured: Modulation) -> float:
+    """The depth of the ideal waveform that has the measured fundamental."""
+    ratio = measured.fundamental * flicker.mean_lux / fundamental(flicker.cycle_lux())
+    up, down = flicker.high_lux - flicker.mean_lux, flicker.mean_lux - flicker.low_lux
+    return ratio * (up + down) / (2 * flicker.mean_lux + ratio * (up - down))

@@ -1,0 +1,82 @@
+"""The calibration that a simulated session uses: a short but real one, of a sound twin rig."""
+
+import functools
+from contextlib import ExitStack, closing
+
+from calibration.display import calibrate_display
+from calibration.files import DisplayCalibration, LedCalibration
+from calibration.led import calibrate_led
+from calibration.readings import Effort, Log
+from calibration.station import open_station
+from drivers.led.settings import PanelSettings
+from drivers.limits import Limits
+from drivers.rig import Rig, SimulationSettings
+from drivers.screen.settings import DisplaySettings, simulated_display
+from drivers.sim.clock import VirtualClock
+from drivers.sim.display import SimulatedDisplay
+from drivers.sim.display_settings import SimDisplaySettings
+from drivers.sim.led_bench import SimulatedLedBench
+from drivers.sim.led_settings import SimGeneratorSettings, SimLoadSettings, SimPanelSettings
+from drivers.sim.meter_settings import SimMeterSettings
+from drivers.sim.meters import SimulatedMeters
+from drivers.sim.settings import SimSettings
+from protocols.paradigms import PARADIGMS
+from protocols.paradigms.led import Flicker
+
+QUICK = Effort(
+    levels=19,
+    repeats=1,
+    reference_every=4,
+    poll_s=45,
+    depth_ratio=12,
+    frequencies_hz=(7, 93),
+    bursts=2,
+)
+USUAL_LUX = 1000.0
+PRIVATE = SimulationSettings(lsl_session="unused")
+
+
+def simulated_calibration(
+    sim: SimSettings, paradigm: str, like: Rig | None = None
+) -> LedCalibration | DisplayCalibration:
+    """Of the same panel or display as `sim`, before any of its faults.
+
+    `like` lends a real rig's wiring, geometry and limits, as it does to the simulated rig.
+    """
+    like = like or Rig()
+    if PARADIGMS[paradigm].device == "led":
+        return _of_panels(sim.panel, like.led.panels if like.led else None, like.limits)
+    light = sim.display.model_dump(include={"gamma", "min_cd_m2", "max_cd_m2"})
+    return _of_display(SimDisplaySettings(**light), like.display or simulated_display(paradigm))
+
+
+@functools.lru_cache(maxsize=8)
+def _of_panels(
+    panel: SimPanelSettings, wiring: tuple[PanelSettings, ...] | None, limits: Limits
+) -> LedCalibration:
+    clock, mean_lux = VirtualClock(), min(USUAL_LUX, limits.max_lux / 2)
+    with ExitStack() as stack:
+        bench = SimulatedLedBench(clock, panel, SimGeneratorSettings(), SimLoadSettings(), wiring)
+        stack.enter_context(closing(bench))
+        settings = SimMeterSettings(multimeter=True, multimeter_v_per_lux=8 / mean_lux)
+        meters = SimulatedMeters(settings, clock, bench.mean_lux, None, 0, bench.lux)
+        stack.enter_context(closing(meters))
+        rig = Rig(
+            led=bench.settings,
+            meter=meters.meter,
+            multimeter=meters.multimeter,
+            limits=limits,
+            simulation=PRIVATE,
+        )
+        with open_station(rig, clock, Log(clock), effort=QUICK) as station:
+            return calibrate_led(station, [Flicker(mean_lux, 61, 3, 0.05)])
+
+
+@functools.lru_cache(maxsize=8)
+def _of_display(light: SimDisplaySettings, settings: DisplaySettings) -> DisplayCalibration:
+    clock = VirtualClock()
+    display = SimulatedDisplay(settings, light, clock)
+    meters = SimulatedMeters(SimMeterSettings(), clock, None, display.luminance_cd_m2, 0)
+    rig = Rig(display=settings, meter=meters.meter, simulation=PRIVATE)
+    with closing(meters), open_station(rig, clock, Log(clock), display=display, effort=QUICK) as at:
+        return calibrate_display(at, ())
