@@ -26,6 +26,9 @@ class Display(typing.Protocol):
     def draw(self, frame: Frame) -> None:
         """Draw out of sight, over whatever was drawn before. Returns when the drawing is done."""
 
+    def check_pixels(self, frame: Frame) -> None:
+        """Draw out of sight and read back. Raises DeviceError if the pixels are not the frame's."""
+
     def flip(self) -> float:
         """Show what was drawn, to both eyes at once. Waits for the retrace and returns its time."""
 
@@ -43,9 +46,9 @@ class Display(typing.Protocol):
 
     def measure_refresh_hz(self) -> float:
         """Time flips of plain grey. Raises DeviceError unless they keep to the rig's rate."""
-        times_s = []
+        times_s, grey = [], Frame(WHITE // 2)
         for _ in range(SETTLING_FLIPS + round(MEASURING_S * self.nominal_refresh_hz)):
-            self.draw(Frame(WHITE // 2))
+            self.draw(grey)
             times_s.append(self.flip())
         return checked_refresh_hz(times_s[SETTLING_FLIPS:], self.nominal_refresh_hz)
 

@@ -18,16 +18,19 @@ def lettering(text: str, background: int, settings: DisplaySettings) -> Picture:
     lines = [
         part for line in text.splitlines() for part in textwrap.wrap(line, LINE_LETTERS) or [""]
     ]
-    letter_px = min(1.4 * width_px / LINE_LETTERS, height_px / (1.5 * max(8, len(lines))))
+    letter_px = min(1.6 * width_px / LINE_LETTERS, height_px / (1.5 * max(8, len(lines))))
+    font = ImageFont.truetype(_font_file(), max(4, letter_px))
+    if (fill := max(map(font.getlength, lines)) / (0.9 * width_px)) > 1:
+        font = font.font_variant(size=max(4, font.size / fill))
     image = Image.new("L", (width_px, height_px), background)
     ImageDraw.Draw(image).multiline_text(
         (width_px / 2, height_px / 2),
         "\n".join(lines),
         fill=0 if background > WHITE // 3 else WHITE * 2 // 3,
-        font=ImageFont.truetype(_font_file(), max(4, letter_px)),
+        font=font,
         anchor="mm",
         align="center",
-        spacing=letter_px * 0.4,
+        spacing=font.size * 0.4,
     )
     return Picture(np.ascontiguousarray(np.asarray(image)[:, :: -1 if settings.mirrored else 1]))
 

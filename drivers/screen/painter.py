@@ -18,6 +18,7 @@ from drivers.screen.frames import (
     DotLayer,
     Frame,
     Layer,
+    Levels,
     Picture,
     origin_px,
 )
@@ -92,11 +93,20 @@ class Painter:
         gl.glViewport(0, 0, settings.width_px, settings.height_px)
         gl.glFinish()
 
+    def read_back(self) -> Levels:
+        """What has been drawn, as [height, width, 3]. Of a quad buffer, the left eye's."""
+        gl, width, height = self._gl, self._settings.width_px, self._settings.height_px
+        pixels = np.empty((height, width, 4), np.uint8)
+        gl.glReadBuffer(gl.GL_BACK)
+        gl.glReadPixels(0, 0, width, height, gl.GL_RGBA, gl.GL_UNSIGNED_BYTE, pixels.ctypes.data)
+        return pixels[::-1, :, :3]
+
     def _reset(self) -> None:
         gl = self._gl
         for ability in (gl.GL_BLEND, gl.GL_DITHER, gl.GL_DEPTH_TEST, gl.GL_POINT_SMOOTH):
             gl.glDisable(ability)
         gl.glEnable(gl.GL_SCISSOR_TEST)
+        gl.glActiveTexture(gl.GL_TEXTURE0)
         for matrix in (gl.GL_PROJECTION, gl.GL_MODELVIEW):
             gl.glMatrixMode(matrix)
             gl.glLoadIdentity()

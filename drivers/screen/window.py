@@ -5,14 +5,20 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from drivers.clock import Clock
 from drivers.keys import KeyPress
 from drivers.screen.display import Display
 from drivers.screen.frames import Frame, Picture
 from drivers.screen.painter import Painter
+from drivers.screen.raster import render_window
 from drivers.screen.settings import DisplaySettings
 from protocols.errors import DeviceError
 
+# A graphics card's single precision may round the edge of a dot the other way.
+LEVEL_TOLERANCE = 2
+WRONG_SHARE = 0.0005
 # With Num Lock off, X11 names the number pad's keys by their other use.
 _NUMBER_PAD = ("insert", "end", "down", "page_down", "left", "begin", "right", "home", "up",
                "page_up")  # fmt: skip
@@ -33,6 +39,7 @@ class PsychopyDisplay(Display):
 
     def __init__(self, settings: DisplaySettings, clock: Clock, *, vsync: bool = True) -> None:
         self.nominal_refresh_hz = settings.refresh_hz
+        self._settings = settings
         self._clock = clock
         self._presses: list[KeyPress] = []
         self._pyglet, visual, shaders = _libraries()
@@ -53,6 +60,17 @@ class PsychopyDisplay(Display):
 
     def draw(self, frame: Frame) -> None:
         self._painter.draw(frame)
+
+    def check_pixels(self, frame: Frame) -> None:
+        self.draw(frame)
+        error = self._painter.read_back().astype(np.int16) - render_window(frame, self._settings)
+        wrong = float(np.mean(np.abs(error) > LEVEL_TOLERANCE))
+        if wrong > WRONG_SHARE:
+            raise DeviceError(
+                f"The graphics card does not draw what it is given: {wrong:.1%} of the pixels "
+                "differ. In its driver, switch off forced anti-aliasing, filtering and sharpening, "
+                "and keep other windows off the screen."
+            )
 
     def flip(self) -> float:
         # PsychoPy waits for the retrace by drawing a transparent point, which needs blending.
@@ -83,6 +101,9 @@ class PsychopyDisplay(Display):
 
 def _libraries() -> tuple[Any, Any, Any]:
     try:
+        # Its warnings, about monitor profiles that are not used here, would garble the console.
+        logging = importlib.import_module("psychopy.logging")
+        logging.console.setLevel(logging.ERROR)
         visual = importlib.import_module("psychopy.visual")
         shaders = importlib.import_module("psychopy.visual.shaders")
         return importlib.import_module("pyglet"), visual, shaders

@@ -35,6 +35,7 @@ class SimulatedDisplay(Display):
         self._frame_s = 1 / (sim.refresh_hz or settings.refresh_hz)
         self._first_retrace_s = clock.now()
         self._retrace = 0
+        self._returned_s = -math.inf
         self._rng = np.random.default_rng(0)
         self._drawn = self._shown = Frame(0)
         self._stimuli: list[dict[str, Any]] = []
@@ -54,10 +55,11 @@ class SimulatedDisplay(Display):
 
     def draw(self, frame: Frame) -> None:
         self._drawn = frame
-        if self._sim.draw_ms and any(
-            not isinstance(layer, Box) for layers in frame.eyes for layer in layers
-        ):
+        if self._sim.draw_ms and not _is_plain(frame):
             self._clock.sleep(self._sim.draw_ms / 1000)
+
+    def check_pixels(self, frame: Frame) -> None:
+        """They are right by definition: there is no graphics driver."""
 
     def flip(self) -> float:
         frame = self._drawn
@@ -67,9 +69,11 @@ class SimulatedDisplay(Display):
         with self._patch_lock:
             flip_s = self._next_retrace_s(frame)
             self._emit(frame, flip_s)
+        if self._window and frame is not self._shown:
+            self._show_in_window(frame, flip_s)
         self._shown = frame
-        self._show_in_window(frame, flip_s)
         self._clock.sleep(flip_s - self._clock.now())
+        self._returned_s = self._clock.now()
         return flip_s
 
     def poll(self) -> list[KeyPress]:
@@ -102,7 +106,8 @@ class SimulatedDisplay(Display):
 
     def _next_retrace_s(self, frame: Frame) -> float:
         ready_s = self._clock.now()
-        if isinstance(self._clock, RealClock) and self._shown.number is not None:
+        in_a_run = self._shown.number is not None or ready_s - self._returned_s < self._frame_s
+        if in_a_run and isinstance(self._clock, RealClock):
             ready_s -= HOST_HICCUP_S
         # Light that has been read cannot be changed.
         ready_s = max(ready_s, self._patch_read_s - self._sim.lag_frames * self._frame_s)
@@ -137,6 +142,11 @@ class SimulatedDisplay(Display):
 
     def _show_in_window(self, frame: Frame, flip_s: float) -> None:
         # A slow desktop skips frames of a stimulus rather than hold the simulation up.
-        if self._window and (frame.number is None or self._clock.now() < flip_s):
+        at_rest = frame.number is None and _is_plain(frame)
+        if self._window and (at_rest or self._clock.now() < flip_s):
             self._window.draw(frame)
             self._window.flip()
+
+
+def _is_plain(frame: Frame) -> bool:
+    return all(isinstance(layer, Box) for layers in frame.eyes for layer in layers)

@@ -95,10 +95,9 @@ class PatternVision:
         change = (new - old) / total_cd_m2
         contrast, cycles_per_px = measure_pattern(change)
         strength = _contrast_tuning(contrast) * self._tuning(cycles_per_px * self._px_per_deg)
-        if new.std() < old.std() / 2:
-            strength *= OFFSET_SHARE
         # A wrong calibration shows as a change of the mean, which needs no acuity.
-        return max(strength, _contrast_tuning(abs(change.mean())))
+        strength = max(strength, _contrast_tuning(abs(change.mean())))
+        return strength * (OFFSET_SHARE if new.std() < old.std() / 2 else 1)
 
     def _fovea_cd_m2(self, sight: _Sight) -> Floats:
         background, picture = sight

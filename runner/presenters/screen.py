@@ -20,6 +20,7 @@ from runner.presenters.interface import Shown
 
 LATE_FRAMES = 1.5
 """A flip that takes longer than this has missed a retrace."""
+RATE_CHANGE = 0.1
 # After a pause, a graphics driver's first flips are irregular.
 WARM_UP_FLIPS = 3
 RACING_FLIPS = 12
@@ -41,6 +42,8 @@ class ScreenPresenter:
         self._composer: Composer | None = None
         self._rest = Frame(WHITE // 2)
         self._frames: list[Frame] = []
+        self._last_intervals = np.ones(1)
+        """Between the last stimulus's flips, in frames."""
 
     def start(self, stimuli: Sequence[Stimulus]) -> None:
         # Making a composer refuses a stimulus that is beyond the display's range.
@@ -103,8 +106,19 @@ class ScreenPresenter:
                 watch()
             times_s.append(self._show(self._rest))
         from_onset_s = times_s[-self._composer.stimulus.timing.frames - 1 :]
-        late = np.flatnonzero(np.diff(from_onset_s) > LATE_FRAMES * frame_s) + 1
+        self._last_intervals = np.diff(from_onset_s) / frame_s
+        late = np.flatnonzero(self._last_intervals > LATE_FRAMES) + 1
         return Shown(tuple(times_s), tuple(late.tolist()))
+
+    def verify(self) -> None:
+        """A late frame spoils one trial. A changed rate would spoil them all."""
+        intervals, self._last_intervals = self._last_intervals, np.ones(1)
+        typical = float(np.median(intervals))
+        if abs(typical - 1) > RATE_CHANGE:
+            raise DeviceError(
+                f"The display ran at {1 / typical:.0%} of its measured rate in the last trial. "
+                "Close other programs, and check that the monitor's mode has not changed."
+            )
 
     def rest(self) -> None:
         self._show(self._rest)
@@ -136,6 +150,7 @@ class ScreenPresenter:
         """Draw frames from all through the stimulus, but cover each before the flip."""
         self._load(stimulus, seed=0)
         frames, self._frames = self._frames, []
+        self._display.check_pixels(frames[0])
         costs_s = []
         with _no_garbage_collection():
             for place in np.linspace(0, len(frames) - 1, REHEARSED_FRAMES):
