@@ -96,6 +96,15 @@ def test_nothing_between_flickers_moves_the_light():
         assert len(bench.bursts()) == 6
 
 
+def test_a_downward_step_can_follow_a_flicker_that_is_deeper_than_the_resting_level():
+    with opened(**IDEAL) as (_, bench, panels):
+        panels.hold({"main": 2.5}, largest_vpp=6)
+        panels.arm({"main": square(2.5, 3.5, 2.5)})
+        panels.arm({"main": Waveform(2.5, np.full(200, 2.0), 1000)})
+        fired_s = panels.fire()
+        assert bench.mean_lux(fired_s + 0.05, fired_s + 0.15) == pytest.approx(600)
+
+
 def test_the_light_comes_on_without_overshoot():
     with opened(SlowClock(), **IDEAL) as (_, bench, panels):
         panels.hold({"main": 1}, largest_vpp=6)
@@ -143,12 +152,15 @@ def test_two_panels_start_together_and_one_can_flicker_alone():
         assert lux_now(bench, clock) == pytest.approx(282)
 
 
-def test_other_channels_and_modules_work_as_the_rig_file_says():
-    wiring = (PanelSettings(name="eye", generator_channel=2, load_channel=5, current_range_a=1),)
+@pytest.mark.parametrize(("range_a", "most_a"), [(1, 0.998), (30, 2)])
+def test_other_channels_and_modules_work_as_the_rig_file_says(range_a, most_a):
+    wiring = (
+        PanelSettings(name="eye", generator_channel=2, load_channel=5, current_range_a=range_a),
+    )
     limits = Limits(max_voltage_v=10)
     with opened(limits=limits, panels=wiring, **IDEAL) as (_, _, panels):
         panels.hold({"eye": max_volts(wiring[0], limits)}, largest_vpp=10)
-        assert panels.measure_current_a("eye") == pytest.approx(0.998)
+        assert panels.measure_current_a("eye") == pytest.approx(most_a, rel=0.001)
 
 
 @pytest.mark.parametrize(("summing", "expected_a"), [(True, 0.5), (False, 0.3)])
