@@ -13,6 +13,8 @@ from runner.analysis.verdict import as_rows, condition_verdict, noise_bins, whit
 
 # Stricter than a verdict, since a session asks this at several frequencies.
 RESPONSE_P = 0.01
+# All trials are matched with nearly the same template, so they err together. Set by simulation.
+DISPERSION = 1.5
 
 
 def single_trial_p_values(lines: Sequence[Line]) -> Floats:
@@ -36,4 +38,4 @@ def fit_eeg_threshold(levels: Floats, lines: Sequence[Line]) -> tuple[Fit | NoFi
     if condition_verdict(lines, phase_locked=True).p_value >= RESPONSE_P:
         return NoFit("No phase-locked response was found, even in all the trials together."), []
     detected = (single_trial_p_values(lines) < ALPHA).tolist()
-    return fit_psychometric(levels, detected, guess_rates=(ALPHA,)), detected
+    return fit_psychometric(levels, detected, (ALPHA,), DISPERSION), detected

@@ -17,15 +17,17 @@ from protocols.stimulus import Floats
 
 GUESS_RATES = (0.0, 0.02, 0.05, 0.1, 0.2)
 LAPSE_RATES = (0.0, 0.02, 0.05, 0.1)
+# Fifty trials cannot tell a high guess rate from a shallow function, so guesses and lapses are
+# charged as if this many catch trials of each kind had been answered correctly.
+PRIOR_TRIALS = 15
 MIN_TRIALS = 6
 # A threshold is given up to this factor outside the levels that were shown.
 MAX_EXTRAPOLATION = 1.5
 _SEARCHED = 4.0
 _SPREADS = np.geomspace(0.02, 2.0, 21)
 _GRID_POINTS = 101
-# Falls in log likelihood: half of chi-squared at 95 %, with one and with two degrees of freedom.
-_INTERVAL_DROP = 1.92
-_RISE_DROP = 3.0
+# The fall in log likelihood that is significant at 5 %: half of chi-squared's critical value.
+_SIGNIFICANT_DROP = 1.92
 
 
 @dataclass(frozen=True)
@@ -50,22 +52,29 @@ class NoFit:
 
 
 def fit_psychometric(
-    levels: Floats, yes: Sequence[bool], guess_rates: Sequence[float] = GUESS_RATES
+    levels: Floats,
+    yes: Sequence[bool],
+    guess_rates: Sequence[float] = GUESS_RATES,
+    dispersion: float = 1.0,
 ) -> Fit | NoFit:
-    """Fit single trials at positive `levels`."""
+    """Fit single trials at positive `levels`.
+
+    If the trials are not independent, `dispersion` is how many times that raises the variance.
+    """
+    drop = _SIGNIFICANT_DROP * dispersion
     shown, index = np.unique(levels, return_inverse=True)
     if len(shown) < 2 or len(levels) < MIN_TRIALS:
         return NoFit(f"A fit needs {MIN_TRIALS} usable trials, at two or more levels.")
-    n_yes = np.bincount(index, np.asarray(yes, float))
+    n_yes = np.bincount(index, np.asarray(yes, float)).astype(float)
     counts = _Counts(np.log(shown), n_yes, np.bincount(index) - n_yes, guess_rates)
-    wide = np.linspace(*np.log([shown[0] / _SEARCHED, shown[-1] * _SEARCHED]), _GRID_POINTS)
+    wide = np.log(np.geomspace(shown[0] / _SEARCHED, shown[-1] * _SEARCHED, _GRID_POINTS))
     profile, _ = counts.profile(wide)
-    if profile.max() - counts.constant_likelihood() < _RISE_DROP:
+    if profile.max() - counts.constant_likelihood() < drop:
         return NoFit(_why_no_rise(int(n_yes.sum()), len(levels)))
-    first, last = np.flatnonzero(profile > profile.max() - _INTERVAL_DROP)[[0, -1]]
+    first, last = np.flatnonzero(profile > profile.max() - drop)[[0, -1]]
     fine = np.linspace(wide[max(first - 1, 0)], wide[min(last + 1, len(wide) - 1)], _GRID_POINTS)
     profile, others = counts.profile(fine)
-    low, high = np.exp(fine[profile > profile.max() - _INTERVAL_DROP][[0, -1]])
+    low, high = np.exp(fine[profile > profile.max() - drop][[0, -1]])
     # Where every trial below some gap is no and every one above is yes, the top is flat.
     top = np.flatnonzero(profile > profile.max() - 1e-3)
     best = top[len(top) // 2]
@@ -110,4 +119,6 @@ class _Counts:
         chances = (guess + (1 - guess - lapse) * rise for guess, lapse in rates)
         likelihood = np.hstack([np.log(p) @ self.n_yes + np.log1p(-p) @ self.n_no for p in chances])
         others = np.array([(spread, *pair) for pair in rates for spread in _SPREADS])
+        rare = np.log1p(-others[:, 1:]).sum(axis=1)
+        likelihood += PRIOR_TRIALS * (rare - rare.max())
         return likelihood.max(axis=1), others[likelihood.argmax(axis=1)]

@@ -42,7 +42,8 @@ def _held_for_long(held: NDArray[np.bool_]) -> NDArray[np.bool_]:
     eighth = held.shape[1] // 8
     if eighth < MIN_CLIPPED_SAMPLES:
         return np.zeros(len(held), bool)
-    return np.asarray(held[:, : 8 * eighth].reshape(len(held), 8, eighth).all(axis=2).any(axis=1))
+    eighths = held[:, : 8 * eighth].reshape(len(held), 8, eighth)
+    return np.asarray(np.any(eighths.all(axis=2), axis=1))
 
 
 def noise_levels(data: Floats, rate_hz: float) -> Floats:

@@ -14,7 +14,7 @@ WELCH_WINDOW_S = 1.0
 def welch_psd(data: Floats, rate_hz: float, frequencies_hz: Floats) -> Floats:
     """Power per hertz at exact frequencies, from Hamming windows of 1 s that overlap by half."""
     length = round(WELCH_WINDOW_S * rate_hz)
-    taper = np.hamming(length + 1)[:-1]
+    taper = np.asarray(np.hamming(length + 1)[:-1], float)
     windows = np.lib.stride_tricks.sliding_window_view(data, length, axis=-1)[
         ..., :: length // 2, :
     ]

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from protocols.page import BLUE, GREY, ORANGE, Picture, Table, embed, new_figure
+from protocols.page import BLUE, GREY, ORANGE, Picture, Table, embed
 from protocols.stimulus import Floats
 from runner.analysis import cleaning, zeer
 from runner.analysis.collisions import on_mains
 from runner.analysis.dataset import Condition, Dataset
 from runner.analysis.series import find_series
 from runner.published import NoResult, Section
-from runner.report.axes import MAX_PANELS, log_x_axis, panel_figure
+from runner.report.axes import MAX_PANELS, panel_figure, sensitivity_figure
 from runner.report.scalp import scalp_maps
 
 _WARNING = (
     "The criterion “ZEER above zero in half of the trials” is met by pure noise in about 48 % of "
     "conditions of ten trials, so its EEG thresholds are no evidence of a response."
 )
-_SPECTRUM_HZ = np.arange(2.0, 81.0)
+_SPECTRUM_HZ = np.linspace(2.0, 80.0, 79)
 _METHODS = {"amd": zeer.amd_threshold, "logistic": zeer.logistic_threshold}
 
 
@@ -178,8 +178,8 @@ def _pictures(
 
 
 def _sensitivity(thresholds: list[dict[str, Any]]) -> Picture | None:
-    figure, (axes,) = new_figure(height_in=3.6, width_in=7.5)
     tags_hz = [entry["frequency_hz"] for entry in thresholds]
+    figure, axes = sensitivity_figure(tags_hz)
     for key, label, colour, style in (
         ("vpt", "VPT of the protocol", GREY, "--"),
         ("seen_logistic", "Seen, logistic", ORANGE, "o-"),
@@ -191,9 +191,6 @@ def _sensitivity(thresholds: list[dict[str, Any]]) -> Picture | None:
             axes.plot(tags_hz, np.array(depths, float), style, color=colour, label=label)
     if not axes.lines:
         return None
-    log_x_axis(axes, tags_hz)
-    axes.set(yscale="log", xlabel="Frequency (Hz)", ylabel="Threshold (Michelson depth)")
-    axes.yaxis.set_major_formatter("{x:g}")
     axes.legend(frameon=False, fontsize=9)
     return embed(figure, "Sensitivity curves by the two methods of the thesis.")
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from protocols.page import PAGE_WIDTH_IN, new_figure, show
 from protocols.stimulus import Floats
@@ -34,6 +35,16 @@ def panel_figure(
         if index >= count - columns:
             axes.set_xlabel(x_label)
     return figure, panels
+
+
+def sensitivity_figure(tags_hz: Sequence[float]) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_figure(height_in=3.6, width_in=7.5)
+    log_x_axis(axes, tags_hz)
+    axes.set(yscale="log", xlabel="Frequency (Hz)", ylabel="Threshold (Michelson depth)")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    return figure, axes
 
 
 def wrapped(text: str, width: int) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from protocols.page import BLUE, GREY, INK, ORANGE, RED, Picture, embed, new_figure
+from protocols.page import BLUE, GREY, INK, ORANGE, RED, Picture, embed
 from runner.analysis.acuity import Acuity
 from runner.analysis.psychometric import Fit
 from runner.analysis.significance import ALPHA
-from runner.report.axes import LEVEL_NAMES, MAX_PANELS, log_x_axis, panel_figure
+from runner.report.axes import LEVEL_NAMES, MAX_PANELS, log_x_axis, panel_figure, sensitivity_figure
 from runner.results.analysis import Analysis
 from runner.results.summary import THRESHOLD_NAMES
 from runner.results.thresholds import FlickerThreshold
@@ -30,7 +30,7 @@ def pictures(analysis: Analysis) -> list[Picture]:
 
 
 def _sensitivity(thresholds: Sequence[FlickerThreshold]) -> Picture:
-    figure, (axes,) = new_figure(height_in=3.6, width_in=7.5)
+    figure, axes = sensitivity_figure([threshold.series.frequency_hz for threshold in thresholds])
     if vpt := sorted({(t.series.frequency_hz, t.series.vpt) for t in thresholds if t.series.vpt}):
         axes.plot(*zip(*vpt, strict=True), "--", color=GREY, label="VPT of the protocol")
     for (kind, colour), nudge in zip(_COLOURS.items(), (0.99, 1.01), strict=True):
@@ -40,12 +40,9 @@ def _sensitivity(thresholds: Sequence[FlickerThreshold]) -> Picture:
                 place = threshold.series.frequency_hz * nudge
                 limits = fit.ci_low or fit.threshold / 4, fit.ci_high or fit.threshold * 4
                 dashes = "-" if fit.ci_low and fit.ci_high else ":"
-                axes.vlines(place, *limits, color=colour, linestyle=dashes)  # type: ignore[arg-type]
+                axes.vlines(place, *limits, color=colour, linestyle=dashes)
                 axes.plot(place, fit.threshold, "o", color=colour, label=label)
                 label = ""
-    log_x_axis(axes, [threshold.series.frequency_hz for threshold in thresholds])
-    axes.set(yscale="log", xlabel="Frequency (Hz)", ylabel="Threshold (Michelson depth)")
-    axes.yaxis.set_major_formatter("{x:g}")
     axes.legend(frameon=False, fontsize=9)
     return embed(figure, "Thresholds with their 95 % intervals. A dotted interval has an open end.")
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from runner.analysis import significance
+from runner.analysis.amplitude import average_amplitude
 from runner.analysis.coherence import coherence, coherence_p_value
 from runner.analysis.dataset import Condition, Dataset
 from runner.analysis.epochs import Epochs
@@ -44,7 +44,7 @@ def condition_entries(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[En
 def _without_verdict(part: Part, trials: Sequence[TimedTrial]) -> Entry:
     n_usable = sum(timed.status == "ok" for timed in trials)
     answers = [timed.trial.response for timed in trials if timed.answer_counts]
-    entry = {
+    entry: Entry = {
         "condition": part.name,
         "frequency_hz": part.frequency_hz,
         "n_trials": n_usable,
@@ -101,23 +101,15 @@ def _test_conditions(dataset: Dataset) -> dict[str, Entry]:
 
 
 def _amplitudes(line: Line, row: int) -> Entry:
-    at_tag, beside = line.at_tag[:, row], noise_bins(line)[:, row]
-    mean, n = at_tag.mean(), len(at_tag)
-    # Both the scatter between epochs and the neighbouring bins measure the error of the mean.
-    n_noise = n - 1 + beside.size
-    variance = (np.sum(np.abs(at_tag - mean) ** 2) + np.sum(np.abs(beside) ** 2)) / n_noise / n
-    # Where the response is clear, only the error along it changes its length.
-    margin = special.stdtrit(2 * n_noise, 1 - ALPHA / 2) * math.sqrt(variance / 2)
-    # Where it is not, noise in any direction lengthens it, and the lower limit allows for that.
-    radius = math.sqrt(special.fdtri(2, 2 * n_noise, 1 - ALPHA) * variance)
+    found = average_amplitude(line, row)
     return {
-        "amplitude": abs(mean),
-        "amplitude_ci_low": abs(mean) - margin if abs(mean) > radius else 0.0,
-        "amplitude_ci_high": abs(mean) + margin,
-        "phase_deg": np.degrees(np.angle(mean)),
-        "noise": math.sqrt(variance),
-        "epoch_amplitude": math.sqrt(np.mean(np.abs(at_tag) ** 2)),
-        "epoch_noise": math.sqrt(np.mean(np.abs(beside) ** 2)),
+        "amplitude": abs(found.mean),
+        "amplitude_ci_low": found.low,
+        "amplitude_ci_high": found.high,
+        "phase_deg": np.degrees(np.angle(found.mean)),
+        "noise": found.noise,
+        "epoch_amplitude": math.sqrt(np.mean(np.abs(line.at_tag[:, row]) ** 2)),
+        "epoch_noise": math.sqrt(np.mean(np.abs(noise_bins(line)[:, row]) ** 2)),
     }
 
 
@@ -125,7 +117,7 @@ def _textbook_tests(line: Line, epochs: Epochs, channel: str) -> Entry:
     """On one channel, with no taper and no correction, to compare with other work."""
     row = epochs.channels.index(channel)
     plain = epochs.pick([channel]).components([line.frequency_hz])[:, 0, 0]
-    msc = coherence(plain) if len(plain) > 1 else None
+    msc = float(coherence(plain)) if len(plain) > 1 else None
     averaged = line.at_tag[:, row].mean(), line.neighbours[:, row, :20].mean(axis=0)
     return {
         "coherence": msc,

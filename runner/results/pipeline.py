@@ -1,7 +1,6 @@
 """Analyse the trials of a recording, and write trials.tsv, results.json and report.html."""
 
 import json
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from protocols.analysis import AnalysisSettings
 from protocols.errors import InputError
 from protocols.tables import write_tsv
+from protocols.text import write_text
 from runner.recordings.recording import Recording
 from runner.report.page import report_html
 from runner.results.analysis import analyze
@@ -33,8 +33,8 @@ def analyze_trials(
     results = json.dumps(analysis.results, indent=2, allow_nan=False)
     try:
         out.mkdir(parents=True, exist_ok=True)
-        _replace(out / "results.json", results + "\n")
-        _replace(out / "report.html", report_html(analysis))
+        write_text(out / "results.json", results + "\n")
+        write_text(out / "report.html", report_html(analysis))
         # Last, as the file most likely to be open in a program that locks it.
         write_tsv(out / "trials.tsv", analysis.rows, COLUMNS)
     except OSError as error:
@@ -43,12 +43,3 @@ def analyze_trials(
             "them open, check the folder and its free space, and analyse again."
         ) from error
     return analysis.results
-
-
-def _replace(path: Path, text: str) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="replace")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from protocols.stimulus import Cell
+from runner.alignment.result import Alignment
 from runner.analysis.detectors import detect
 from runner.analysis.epochs import Epochs, join
 from runner.analysis.significance import ALPHA
@@ -70,7 +71,7 @@ def _similar_lengths(windows: Sequence[Epochs]) -> list[Epochs]:
 
 
 def _row(timed: TimedTrial, decoded: Row) -> Row:
-    trial, light = timed.trial, timed.alignment
+    trial, light = timed.trial, timed.alignment or Alignment("unchecked")
     row: Row = dict.fromkeys(COLUMNS)
     row.update(
         decoded,
@@ -84,9 +85,9 @@ def _row(timed: TimedTrial, decoded: Row) -> Row:
         response=trial.response,
         detail=timed.detail or None,
         duration_s=trial.duration_s,
-        measured_frequency_hz=_rounded(light and light.measured_frequency_hz, 5),
-        measured_duration_s=_rounded(light and light.measured_duration_s, 5),
-        measured_depth=_rounded(light and light.measured_depth, 7),
+        measured_frequency_hz=_rounded(light.measured_frequency_hz, 5),
+        measured_duration_s=_rounded(light.measured_duration_s, 5),
+        measured_depth=_rounded(light.measured_depth, 7),
     )
     own = {**trial.columns, **trial.details}
     return row | {key: value for key, value in own.items() if key not in row}

@@ -1,0 +1,35 @@
+"""The amplitude of the averaged epochs on one channel, with its interval."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from runner.analysis.lines import Line
+from runner.analysis.significance import ALPHA
+from runner.analysis.verdict import noise_bins
+
+
+@dataclass(frozen=True)
+class Amplitude:
+    mean: complex
+    low: float
+    high: float
+    """The limits of the 95 % interval."""
+    noise: float
+    """The root mean square amplitude that noise alone leaves in the average."""
+
+
+def average_amplitude(line: Line, channel: int) -> Amplitude:
+    at_tag, beside = line.at_tag[:, channel], noise_bins(line)[:, channel]
+    mean, n_epochs = complex(at_tag.mean()), len(at_tag)
+    # Both the scatter between epochs and the neighbouring bins measure the error of the mean.
+    n_noise = n_epochs - 1 + beside.size
+    scatter = np.sum(np.abs(at_tag - mean) ** 2) + np.sum(np.abs(beside) ** 2)
+    noise = math.sqrt(scatter / n_noise / n_epochs)
+    # Only the error along a clear response changes its length.
+    margin = noise * float(special.stdtrit(2 * n_noise, 1 - ALPHA / 2)) / math.sqrt(2)
+    # Error in any direction lengthens a faint one, so zero stays in until a test excludes it.
+    clear = abs(mean) > noise * math.sqrt(special.fdtri(2, 2 * n_noise, 1 - ALPHA))
+    return Amplitude(mean, abs(mean) - margin if clear else 0.0, abs(mean) + margin, noise)
