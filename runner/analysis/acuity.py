@@ -166,8 +166,10 @@ def _log_likelihood(sweep: Acuity, limits: Floats, peaks: Floats, shape: float) 
         variance = noise_rms**2 / 2 + (MISFIT * true) ** 2
         on_curve = _rice(seen, true, variance)
         # Anywhere below the curve: that range of amplitudes, blurred by the noise.
-        shares = np.linspace(0.05, 0.95, 10)[:, None, None]
-        below = _rice(seen, shares * true, noise_rms**2 / 2 + (0.05 * true) ** 2).mean(axis=0)
+        shares = np.linspace(0.05, 0.95, 10)
+        below = _rice(
+            seen, np.multiply.outer(shares, true), noise_rms**2 / 2 + (0.05 * true) ** 2
+        ).mean(axis=0)
         chance = np.where(limits > COARSE_RATIO * cpd, COARSE_CHANCE, NOTCH_CHANCE)[:, None]
         total += np.log((1 - chance) * on_curve + chance * below + np.finfo(float).tiny)
     return total

@@ -79,7 +79,7 @@ def _filter_score(fit: cca.Moments, method: str, channels: Sequence[str]) -> Flo
     if method == "cca":
         return cca.squared_correlations(fit)[..., -1]
     if method == "msi":
-        # The synchronization index: the entropy that the eigenvalues of C', 1 +- rho, fall short by.
+        # The synchronization index, from the entropy of the eigenvalues of C', 1 +- rho.
         rho = np.sqrt(cca.squared_correlations(fit))
         size = sum(fit.cross.shape[-2:])
         shortfall = -np.sum(special.entr(1 + rho) + special.entr(1 - rho), axis=-1)

@@ -45,7 +45,7 @@ PRIORS = Priors()
 def matched_scores(
     epochs: Floats, rate_hz: float, grid: Grid, mains_hz: float | None, priors: Priors = PRIORS
 ) -> tuple[Floats, Floats]:
-    """Log likelihood ratios (trials by tested candidates), and filtered power at the grid's bins."""
+    """Trials by tested candidates: log likelihood ratios, and filtered power at every bin."""
     data, working_hz = whiten(epochs, rate_hz, grid.frequencies_hz.max(), mains_hz)
     vectors = np.stack(
         [fourier.components(data, working_hz, row) for row in grid.frequencies_hz], 1
@@ -67,7 +67,7 @@ def matched_scores(
 
 
 def _noise_whiteners(neighbours: Complexes) -> Complexes:
-    """For each trial and harmonic, from the other trials alone, so its own bins stay a fair null."""
+    """For each trial and harmonic. Only other trials count, so its own bins stay a fair null."""
     n_trials, _, dimensions, n_bins = neighbours.shape
     prior = PRIOR_NOISE_VECTORS * dimensions
     scatter = _of_others(neighbours @ neighbours.conj().mT) + prior * np.eye(dimensions)

@@ -77,8 +77,8 @@ def build_grid(
 def p_values(powers: Floats, grid: Grid) -> Floats:
     """Trials by tested candidates, from power-like scores with the grid's bins as a last axis.
 
-    The fourth root makes such scores nearly normal. Each trial gives its own level, all trials together
-    give the spread, and Student's t allows for how well both are known.
+    The fourth root makes such scores nearly normal. Each trial gives its own level, all trials
+    together give the spread, and Student's t allows for how well both are known.
     """
     n_trials, n_bins = len(powers), powers.shape[-1] - 1
     roots = np.maximum(powers, np.finfo(float).tiny) ** 0.25
