@@ -9,7 +9,7 @@ from calibration.fit import UnfitReadings, fit_curve
 from calibration.fitness import check_display, settings_of
 from calibration.readings import sweep, wait_until_steady
 from calibration.records import ContrastCheck, LuminanceCheck
-from calibration.station import Station
+from calibration.station import Station, stop_on_escape
 from protocols.errors import DeviceError, InputError
 from protocols.paradigms.screen import ScreenStimulus
 
@@ -37,7 +37,7 @@ def calibrate_display(
         station.chance,
     )
     try:
-        curve = fit_curve(*readings, grid=np.arange(256.0))
+        curve = fit_curve(*readings, grid=np.linspace(0, 255, 256))
     except UnfitReadings as error:
         raise DeviceError(
             f"The display, in cd/m2 against grey level: {error}. Aim the meter at its middle, and "
@@ -136,7 +136,5 @@ def _read_at(station: Station, level: int, step: str) -> float:
     station.clock.sleep(SETTLE_S)
     luminance = meter.read()
     station.log.add(step, level=level, luminance_cd_m2=luminance)
-    # In full screen the terminal, and Ctrl-C with it, is out of reach.
-    if any(press.key == "escape" for press in display.poll()):
-        raise KeyboardInterrupt
+    stop_on_escape(display)
     return luminance

@@ -174,7 +174,7 @@ class Gauge:
         link_s = station.clock.now() - started_s
         step = measure_step(self._sensor.record(STEP_RECORD_S + link_s, 50, step_back))
         rest_lux = station.lux_meter.read()
-        station.log.add("photodiode", lux=rest_lux, lux_before=before_lux)
+        station.log.add("photodiode", lux=rest_lux, step_from=before_lux)
         if step is None or rest_lux <= 0 or before_lux == rest_lux:
             raise DeviceError(
                 f"The photodiode shows no step from {before_lux:.4g} to {rest_lux:.4g} lx, so it "

@@ -60,8 +60,8 @@ def _first_look(
             f"The protocol reaches {highest:.4g} lx, above the rig's limits.max_lux = "
             f"{limits.max_lux:g}. Lower mean_lux or the depth."
         )
-    # Every device must answer before any light. The panels open last, and so close first.
-    meter, _, panels = station.lux_meter, station.sensor, station.panels
+    station.open_light_sensors()
+    meter, panels = station.lux_meter, station.panels
     assert station.rig.led is not None
     settings = station.rig.led.panels
     benches = [check_bench(station, panel) for panel in settings]

@@ -95,6 +95,10 @@ class Station:
         self.instruments["photodiode"] = sensor.identity
         return sensor
 
+    def open_light_sensors(self) -> None:
+        """They must answer before the panels give any light."""
+        _ = self.lux_meter, self.sensor
+
     def _meter(self, unit: Unit) -> Meter:
         if self.rig.meter is None:
             raise InputError(
@@ -103,6 +107,12 @@ class Station:
         meter = Meter(self.rig.meter, unit, self.clock, self._ask)
         self.instruments["meter"] = meter.identity
         return self._opened.enter_context(closing(meter))
+
+
+def stop_on_escape(display: Display) -> None:
+    """In full screen the terminal, and Ctrl-C with it, is out of reach."""
+    if any(press.key == "escape" for press in display.poll()):
+        raise KeyboardInterrupt
 
 
 def _close_whole(close: Callable[[], None]) -> None:

@@ -45,7 +45,7 @@ class T10a:
         self._clock.sleep(FRESH_S)
         for _ in range(MAX_RANGE_CHANGES):
             body = self._exchange(READ)
-            _, fault, own_range, battery = body[4:8]
+            fault, own_range, battery = body[5], body[6], body[7]
             if battery in "13":
                 raise DeviceError("its battery is low. Change it, or use the mains adapter.")
             # While it changes range it repeats an old value.
