@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import math
-import os
 import re
 import reprlib
 from collections import Counter
@@ -17,7 +16,7 @@ import numpy as np
 
 from protocols.errors import InputError
 from protocols.stimulus import Cell, Floats
-from protocols.text import read_text
+from protocols.text import read_text, write_text
 
 MAX_TABLE_BYTES = 20_000_000
 MAX_COLUMNS = 2000
@@ -259,12 +258,7 @@ def write_tsv(path: Path, rows: Iterable[Mapping[str, Cell]], columns: Sequence[
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerow(map(_written, names))
     writer.writerows([_written(row.get(name)) for name in names] for row in table)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(text.getvalue(), encoding="utf-8", errors="replace", newline="")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_text(path, text.getvalue())
 
 
 def _written(cell: Cell) -> str:

@@ -116,7 +116,7 @@ def _spectrum(trace: Trace, signal: Floats, start_s: float, stop_s: float) -> tu
     taper = np.hanning(len(part) + 2)[1:-1]
     size = next_fast_len(2 * len(part) + 2, real=True)
     amplitudes = np.abs(rfft((part - part.mean()) * taper, size)) / taper.sum()
-    return np.fft.rfftfreq(size, 1 / trace.rate_hz), amplitudes
+    return np.arange(len(amplitudes), dtype=float) * trace.rate_hz / size, amplitudes
 
 
 def _peak_hz(frequencies: Floats, amplitudes: Floats, index: int) -> float:

@@ -1,6 +1,6 @@
 """Events that were timed on another clock, placed in a recording by their rhythm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,9 @@ _FEWEST_EVENTS = 5
 _MOST_EDGES = 20_000
 _SEED_EVENTS = 30
 _SCATTERS_S = (0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 1.0)
-_MISSING = 0.1
+_TIGHT_S = 0.05
 _MAX_DRIFT = 1e-3
-# Log odds: 20 to 1 over any other placing.
-_SURE = 3.0
+_LOOSE = "The events fit the light only loosely: this edge may belong to another event."
 
 
 @dataclass(frozen=True)
@@ -31,19 +30,24 @@ class Placing:
 
 
 def place_events(recording: Recording, channel: int, events_s: Floats, sign: int = 0) -> Placing:
-    """For steps and flashes. Refuses unless one placing fits clearly better than every other."""
+    """For steps and flashes. Refuses unless one placing fits better than every other."""
     if len(events_s) < _FEWEST_EVENTS:
         raise InputError(
             f"The events are not on the recording's clock, and {len(events_s)} are too few to be "
             "placed by their rhythm. Give onsets in seconds from the first sample."
         )
     edges = _all_edges(recording, channel)
-    leaving = leaving_rest(edges)
     ordered_s = np.sort(events_s)
-    for own_sign in (sign,) if sign else (leaving, 0, -leaving):
+    onsets = sign or leaving_rest(edges)
+    # A tight fit speaks for itself, whichever edges it uses and though some are missing. A loose
+    # one could be had from any edges, so it must meet every event with an edge that leaves rest.
+    tries = [(s, False) for s in ((sign,) if sign else (onsets, 0, -onsets))] + [(onsets, True)]
+    for own_sign, is_loose in tries:
         own = [edge for edge in edges if edge.height * own_sign >= 0]
         edges_s = np.array([edge.time_s for edge in own])
-        if _FEWEST_EVENTS <= len(own) <= _MOST_EDGES and (found := _search(ordered_s, edges_s)):
+        if _FEWEST_EVENTS <= len(own) <= _MOST_EDGES and (
+            found := _search(ordered_s, edges_s, is_loose)
+        ):
             break
     else:
         raise InputError(
@@ -60,15 +64,15 @@ def place_events(recording: Recording, channel: int, events_s: Floats, sign: int
     alignments = []
     for index, at in enumerate(nearest):
         matched[index] &= errors_s[index] == errors_s[nearest == at].min()
-        edge = own[at]
-        alignments.append(edge.as_onset() if matched[index] else NO_LIGHT)
+        found_onset = replace(own[at].as_onset(), detail=_LOOSE * is_loose)
+        alignments.append(found_onset if matched[index] else NO_LIGHT)
     note = (
         f"The events are on another clock. Shifted by {shift_s:+.3f} s, with a drift of "
         f"{1e6 * drift:+.0f} ppm, {matched.sum()} of {len(matched)} meet "
         f"{('an', 'a rising', 'a falling')[own_sign]} edge of the signal, to within "
         f"{1000 * errors_s[matched].max(initial=0):.0f} ms. The lag cannot be told from the shift."
     )
-    if scatter_s > 0.05:
+    if is_loose:
         note += (
             f" That is a loose fit, with odds of {np.exp(min(odds, 13)):.0f} to 1 over the next "
             "best: check that these events belong to this recording."
@@ -91,7 +95,7 @@ def _nearest(edges_s: Floats, times_s: Floats) -> np.ndarray:
     return np.searchsorted((edges_s[1:] + edges_s[:-1]) / 2, times_s)
 
 
-def _search(events_s: Floats, edges_s: Floats) -> tuple[float, float, float] | None:
+def _search(events_s: Floats, edges_s: Floats, is_loose: bool) -> tuple[float, float, float] | None:
     """The shift, the scatter about it, and the log odds over the next best shift."""
     # A run of events short enough for the clocks' drift not to matter.
     first = max(0, (len(events_s) - _SEED_EVENTS) // 2)
@@ -108,16 +112,18 @@ def _search(events_s: Floats, edges_s: Floats) -> tuple[float, float, float] | N
     scatters_s = [scatter_s for scatter_s in _SCATTERS_S if scatter_s < spacing_s / 8]
     if not scatters_s:
         return None
+    missing, least_odds = (0.001, 2.0) if is_loose else (0.1, 5.0)
     scores = np.array(
         [
-            np.log(_MISSING + room_s * np.exp(-((errors_s / s) ** 2) / 2) / (2.5 * s)).sum(axis=1)
+            np.log(missing + room_s * np.exp(-((errors_s / s) ** 2) / 2) / (2.5 * s)).sum(axis=1)
             for s in scatters_s
         ]
     )
     row, best = np.unravel_index(scores.argmax(), scores.shape)
     rivals = np.mean(nearest == nearest[best], axis=1) < 0.5
     odds = scores[row, best] - scores[:, rivals].max(initial=np.log(len(shifts_s)))
-    if odds < _SURE or scores[row, best] < np.log(len(shifts_s)) + 2 * _SURE:
+    beats_chance = scores[row, best] > np.log(len(shifts_s)) + 6
+    if odds < least_odds or not beats_chance or (scatters_s[row] > _TIGHT_S and not is_loose):
         return None
     return float(shifts_s[best]), scatters_s[row], float(odds)
 

@@ -111,7 +111,7 @@ class Trace:
         gate = wave.gate(self.times)
         # Only a square wave with several harmonics shows its edges apart from its phase.
         has_edges = wave.light.waveform == "square" and wave.frequency_hz < self.rate_hz / 8
-        for _ in range(8):
+        for _ in range(12):
             shape, by_rise, by_edge = wave.shape(self.times)
             by_frequency = by_rise * (wave.rise_s - self.times) / wave.frequency_hz
             # The gate by itself takes up a shift of the mean; the integral, an AC-coupled droop.
@@ -147,13 +147,12 @@ class Trace:
         span_s = max(wave.stop_s - wave.start_s, 1 / wave.frequency_hz)
         at_end_s = steps[1] - steps[2] * span_s / wave.frequency_hz
         moved_s = max(abs(steps[1]), abs(at_end_s))
-        share = min(1.0, 0.1 / wave.frequency_hz / max(moved_s, 1e-12))
+        # A blurred model overshoots sharper edges by half, and would swing about them.
+        share = min(0.65 if len(steps) > 4 else 1.0, 0.1 / wave.frequency_hz / max(moved_s, 1e-12))
         edge_s = wave.edge_s
         if len(steps) > 4:
-            edge_s = max(
-                edge_s * np.clip(1 + steps[4], 0.4, 2), 0.5 / self.rate_hz, moved_s * share
-            )
-            edge_s = min(edge_s, 0.12 / wave.frequency_hz)
+            edge_s *= np.clip(1 + share * steps[4], 0.5, 2)
+            edge_s = min(max(edge_s, 0.5 / self.rate_hz), 0.12 / wave.frequency_hz)
         limits_hz = 0.95 * wave.light.frequency_hz, 1.05 * wave.light.frequency_hz
         moved = replace(
             wave,

@@ -14,10 +14,12 @@ from runner.recordings.recording import Channel
 MAX_CHANNELS = 2000
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _EEG_TYPES = frozenset({"", "eeg", "exg", "signal", "data", "unknown"})
-_TRIGGER = re.compile(r"status|sti[ _]?\d+|(stim|trig(ger)?|trg|marker|event)s?[ _]?(\d*|channel)")
+_TRIGGER = re.compile(
+    r"status|sti[ _]?\d+|.*trig.*|(stim(ulus)?|trg|marker|event)s?[ _]?(\d*|channel)"
+)
 _NOT_EEG = re.compile(
-    r"(photo|diode|pd\b|light|erg\d|aux|[hv]?eog|ecg|ekg|emg|gsr|resp|plet|temp|acc|gyro|analog"
-    r"|digital|other|not used|battery|counter|packet|sample|index|time|unnamed)"
+    r"(photo|diode|pd\b|light|erg|aux|[hvlri]?eog|ecg|ekg|emg|gsr|resp|plet|temp|acc|gyro|analog"
+    r"|digital|other|not used|battery|counter|packet|sample|index|epoch|event|time|unnamed)"
 )
 
 

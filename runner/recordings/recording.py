@@ -36,6 +36,10 @@ class Event:
     code: str
     duration_s: float | None = None
     frequency_hz: float | None = None
+    source: str = ""
+    """The stream, channel, column or file that it comes from."""
+    aliases: tuple[str, ...] = ()
+    """Other codes that it answers to."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     """Gaps, clock steps, lost bytes and assumptions, as sentences for the report."""
     zero_s: float = 0.0
-    """The first sample's time on the recorder's LSL clock, where there is one."""
+    """The first sample's time on the file's own clock: for XDF, the recorder's LSL clock."""
 
     @property
     def n_samples(self) -> int:

@@ -114,7 +114,7 @@ def _find_breaks(lateness: Floats, rate_hz: float) -> tuple[list[int], float]:
 def _fit_segments(
     lateness: Floats, edges: list[int], rate_hz: float, jitter_s: float
 ) -> list[Segment]:
-    segments = []
+    segments: list[Segment] = []
     usual_slope = 0.0
     for start, stop in sorted(pairwise(edges), key=lambda pair: pair[0] - pair[1]):
         count = stop - start

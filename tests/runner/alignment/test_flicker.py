@@ -110,7 +110,7 @@ def test_steady_light_gets_no_onset(seed):
 @pytest.mark.parametrize("depth", [0.001, 0.5])
 def test_a_flicker_that_is_damaged_or_far_too_late_gets_no_onset(depth):
     light = replace(LIGHT, depth=depth)
-    right, slipped = flicker(light, 1.03), flicker(light, 1.03 + 1 / 60)
+    right, slipped = flicker(light, 1.03), flicker(light, 1.03 + 1 / 144)
     for light_at, status in [
         (lambda t: np.where(abs(t - 2.5) < 0.06, 1, right(t)), "interrupted"),
         (lambda t: np.where(t < 2.5, right(t), slipped(t)), "irregular"),

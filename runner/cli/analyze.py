@@ -1,0 +1,113 @@
+"""ssvep analyze"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from protocols.errors import InputError
+from runner.cli.recording_options import EventsFile, MarkerStream, Rate, Stream, Unit
+
+
+def analyze(
+    source: Annotated[
+        Path, typer.Argument(metavar="SESSION|RECORDING", help="A session folder, or a recording.")
+    ],
+    condition: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE=HZ|rest", help="An event code and its frequency. Repeat it."),
+    ] = None,
+    window: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="START_S STOP_S", help="The stretch to analyse, from each onset."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For the results. A session's own by default."),
+    ] = None,
+    events: EventsFile = None,
+    channels: Annotated[
+        str | None, typer.Option(metavar="A,B", help="By default the occipital ones, or all.")
+    ] = None,
+    photodiode: Annotated[
+        str | None, typer.Option(metavar="CHANNEL", help="Take the onsets from this light sensor.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The detector of single trials, such as cca.")
+    ] = None,
+    harmonics: Annotated[int | None, typer.Option(metavar="N", help="By default 2.")] = None,
+    marker_stream: MarkerStream = None,
+    stream: Stream = None,
+    unit: Unit = None,
+    rate: Rate = None,
+) -> None:
+    """Analyse a session again from its raw files, or a recording made elsewhere."""
+    from protocols.analysis import AnalysisSettings
+    from protocols.settings import validate
+    from runner.results.summary import summary_lines
+
+    names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
+    given = {"window_s": window, "channels": names, "method": method, "harmonics": harmonics}
+    overrides = {key: value for key, value in given.items() if value is not None}
+    settings = validate(AnalysisSettings, overrides, "The command line")
+    if not source.exists():
+        raise InputError(f"{source}: no such session folder or recording. Check the path.")
+    if out is not None and out.resolve() != source.resolve():
+        _protect(out)
+    if source.is_dir():
+        from runner.session.analysis import analyze_session
+
+        foreign = {"condition": condition, "events": events, "photodiode": photodiode, "unit": unit,
+                   "marker-stream": marker_stream, "stream": stream, "rate": rate}  # fmt: skip
+        if flags := [f"--{flag}" for flag, value in foreign.items() if value is not None]:
+            raise InputError(
+                f"{source} is a folder, and a session knows its own {', '.join(flags)}. "
+                "Leave that out, or give a recording's file."
+            )
+        results = analyze_session(source, {key: getattr(settings, key) for key in overrides}, out)
+    else:
+        from runner.foreign import analyze_recording
+        from runner.recordings.files import Reading
+
+        if not condition or out is None or out.is_file():
+            raise InputError(
+                "A recording needs --condition CODE=HZ, --window START_S STOP_S and --out DIR. "
+                f'To see its event codes: ssvep inspect "{source}"'
+            )
+        reading = Reading(events, stream, unit, rate, photodiode)
+        results = analyze_recording(
+            source, _conditions(condition), settings, out, reading, marker_stream
+        )
+    typer.echo("\n".join([*summary_lines(results), f"Report: {(out or source) / 'report.html'}"]))
+
+
+def _conditions(texts: list[str]) -> dict[str, float | None]:
+    conditions: dict[str, float | None] = {}
+    for text in texts:
+        code, _, value = (part.strip() for part in text.rpartition("="))
+        try:
+            frequency_hz = (
+                None if value.lower() == "rest" else float(value.lower().removesuffix("hz"))
+            )
+            if not code or not (frequency_hz is None or 0 < frequency_hz < 1e5):
+                raise ValueError(text)
+        except ValueError:
+            raise InputError(
+                f"--condition {text}: give an event code and a frequency above 0, as in 2=13.5, "
+                "or 1=rest. Repeat --condition for each code."
+            ) from None
+        if conditions.setdefault(code, frequency_hz) != frequency_hz:
+            raise InputError(f"--condition {text}: code {code} is given twice. Keep one.")
+    return conditions
+
+
+def _protect(out: Path) -> None:
+    """Earlier results may be replaced, but not a session's, nor other files of the same names."""
+    if out.is_file():
+        raise InputError(f"--out {out} is a file. Give a folder.")
+    if (out / "session.json").exists():
+        raise InputError(f"--out {out} is a session's folder. Choose another.")
+    if not (out / "results.json").exists():
+        for name in ("trials.tsv", "report.html"):
+            if (out / name).exists():
+                raise InputError(f"--out {out} already holds a {name} of yours. Choose another.")

@@ -1,0 +1,51 @@
+"""ssvep inspect"""
+
+import typer
+
+from protocols.errors import InputError
+from runner.cli.recording_options import EventsFile, Rate, RecordingFile, Stream, Unit
+
+
+def inspect(
+    recording: RecordingFile,
+    events: EventsFile = None,
+    stream: Stream = None,
+    unit: Unit = None,
+    rate: Rate = None,
+) -> None:
+    """Show what a recording holds: streams, channels, event codes and gaps."""
+    from runner.recordings.events import code_counts
+    from runner.recordings.files import Reading, open_recording
+    from runner.recordings.xdf import XdfFile
+    from runner.recordings.xdf_format import describe_streams, eeg_candidates
+
+    if recording.is_dir():
+        raise InputError(f"{recording}: a folder. Give one of the recordings in it.")
+    if recording.suffix.lower() == ".xdf":
+        with XdfFile(recording) as xdf:
+            typer.echo(f"Streams (host, source id):{describe_streams(xdf.streams) or ' none'}")
+            found = eeg_candidates(xdf, stream)
+            if stream is None and not (len(found) == 1 and found[0].n_samples):
+                typer.echo("No one stream is clearly the EEG. Choose one with --stream.")
+                return
+    with open_recording(recording, Reading(events, stream, unit, rate)) as opened:
+        longest = max(opened.segments, key=lambda segment: segment.n_samples)
+        rates = f"{opened.nominal_rate_hz:.7g} Hz"
+        if abs(longest.rate_hz / opened.nominal_rate_hz - 1) > 1e-6:
+            rates += f" ({longest.rate_hz:.7g} Hz by the time stamps)"
+        typer.echo(f"{opened.n_samples} samples at {rates}, {opened.segments[-1].stop_s:.3f} s")
+        groups: dict[str, list[str]] = {}
+        for channel in opened.channels:
+            title = (
+                f"EEG in {channel.unit or 'arbitrary units'}" if channel.kind == "eeg" else "Other"
+            )
+            groups.setdefault(title, []).append(channel.name)
+        for title, names in groups.items():
+            typer.echo(f"{title} ({len(names)}): {', '.join(names)}")
+        for source, codes in code_counts(opened.events).items():
+            times_s = [event.onset_s for event in opened.events if event.source == source]
+            typer.echo(f"Events in {source}, {min(times_s):.3f} to {max(times_s):.3f} s: {codes}")
+        if not opened.events:
+            typer.echo("No events. Give a file of them with --events.")
+        for note in opened.notes:
+            typer.echo(f"Note: {note}")

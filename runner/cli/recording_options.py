@@ -1,0 +1,37 @@
+"""Arguments of the commands that read a recording made elsewhere."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+RecordingFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="RECORDING", help="An XDF, BDF, EDF, BrainVision, EEGLAB, FIF, CSV or TSV file."
+    ),
+]
+EventsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--events", metavar="FILE", help="An MNE -eve.fif file, or a table with the column onset."
+    ),
+]
+MarkerStream = Annotated[
+    str | None,
+    typer.Option(
+        "--marker-stream", metavar="NAME", help="The stream, channel or column with the events."
+    ),
+]
+Stream = Annotated[
+    str | None,
+    typer.Option("--stream", metavar="NAME", help="The EEG's stream: name, host or source id."),
+]
+Unit = Annotated[
+    str | None,
+    typer.Option("--unit", metavar="UNIT", help="The unit of the stored EEG: V, mV, uV or nV."),
+]
+Rate = Annotated[
+    float | None,
+    typer.Option("--rate", metavar="HZ", help="Samples a second, for a table that does not say."),
+]

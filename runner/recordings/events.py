@@ -1,0 +1,176 @@
+"""Events as other programs record them, and the codes by which a user picks them."""
+
+import contextlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from protocols.errors import InputError
+from protocols.stimulus import Floats
+from protocols.tables import read_table
+from runner.recordings.recording import Event, Recording
+
+MAX_EVENTS = 1_000_000
+_MAX_LISTED = 40
+# In a JSON marker, a bare number could as well be a trial's count, unless it is under one of these.
+_CODE_KEYS = frozenset({"code", "value", "label", "marker", "condition", "event", "trigger"})
+
+
+def labelled(onset_s: float, text: str, source: str, duration_s: float | None = None) -> Event:
+    """An event with every other code that its text holds."""
+    text = text.strip()
+    aliases = []
+    if match := re.fullmatch(r"(?:(\w+)/)?(([A-Z]?) *(\d+))", text):
+        # BrainVision's "Stimulus/S  1". A response's number is not a stimulus code.
+        aliases += [match[2], match[4]] if match[3] in ("S", "") else [match[2]]
+    elif text.startswith("Comment/"):
+        aliases.append(text.removeprefix("Comment/"))
+    elif text.startswith(("{", "[", '"')):
+        # Text that only looks like JSON is a code as it stands.
+        with contextlib.suppress(ValueError, RecursionError):
+            aliases += _json_codes("code", json.loads(text))
+    return Event(float(onset_s), text, duration_s, source=source, aliases=tuple(aliases))
+
+
+def _json_codes(key: str, value: object) -> list[str]:
+    if isinstance(value, dict):
+        return [code for item in value.items() for code in _json_codes(*item)]
+    if isinstance(value, list):
+        return _json_codes(key, value[0]) if len(value) == 1 else []
+    text = value if isinstance(value, str) else json.dumps(value)
+    return [f"{key}={text}"] + [text] * (isinstance(value, str) or key.casefold() in _CODE_KEYS)
+
+
+def number_code(value: float) -> str:
+    return str(int(value)) if float(value).is_integer() else f"{value:.7g}"
+
+
+def trigger_samples(values: Floats, rate_hz: float) -> list[tuple[int, float]]:
+    """The sample and value of each change to a code other than 0."""
+    values = np.nan_to_num(values)
+    starts = np.flatnonzero(np.diff(values, prepend=0))
+    lengths = np.diff(starts, append=len(values))
+    codes = values[starts]
+    # A code that is held from the first sample on was set before the recording.
+    keep = (codes != 0) & ((starts > 0) | (lengths < 0.1 * rate_hz))
+    # The lines of a port settle one by one, which shows as another code for one sample.
+    settling = (lengths[:-1] == 1) & (lengths[1:] > 1) & (codes[1:] != 0)
+    settling &= starts[:-1] > 0
+    keep[:-1] &= ~settling
+    return list(zip(starts[keep].tolist(), codes[keep].tolist(), strict=True))
+
+
+def read_events(path: Path, recording: Recording) -> tuple[Event, ...]:
+    """From a table, or from an MNE event file."""
+    if path.name.lower().endswith((".fif", ".fif.gz", ".eve")):
+        from runner.recordings.mne_formats import read_mne_events
+
+        return read_mne_events(path, recording)
+    table = read_table(path, names=("onset", "onset_s"))
+    if len(table.lines) > MAX_EVENTS:
+        raise InputError(f"{path}: more events than the limit of {MAX_EVENTS:,}.")
+    onset = 0 if table.n_columns == 1 else table.column("onset", "onset_s")
+    onsets_s = table.numbers(onset, required=True).tolist()
+
+    def positive(*names: str) -> list[float | None]:
+        column = table.find(*names)
+        if column is None:
+            return [None] * len(onsets_s)
+        values = table.numbers(column)
+        if (values < 0).any():
+            raise table.error(int(np.argmax(values < 0)), column, "it cannot be negative")
+        return [value if value > 0 else None for value in values.tolist()]
+
+    durations_s, frequencies_hz = positive("duration", "duration_s"), positive("frequency_hz")
+    named = [table.texts(c) for c in map(table.find, ("trial_type", "value")) if c is not None]
+    events = []
+    for row, onset_s in enumerate(onsets_s):
+        codes = [code for column in named if (code := column[row])] or ["n/a"]
+        aliases = (*codes[1:], *labelled(onset_s, codes[0], "").aliases)
+        events.append(
+            Event(onset_s, codes[0], durations_s[row], frequencies_hz[row], path.name, aliases)
+        )
+    return tuple(events)
+
+
+def matches(event: Event, code: str) -> bool:
+    """Whatever the case and spacing. A code may join several with &, all of which must hold."""
+    own = {_plain(text) for text in (event.code, *event.aliases)}
+    return _plain(code) in own or all(_plain(part) in own for part in code.split("&"))
+
+
+def _plain(code: str) -> str:
+    code = "".join(code.casefold().split())
+    # Spreadsheets turn 13 into 13.0 or 13,0, and drop the zeros before it.
+    if match := re.fullmatch(r"(.*=)?0*(\d+)(?:[.,](\d*?)0*)?", code):
+        return (match[1] or "") + match[2] + (f".{match[3]}" if match[3] else "")
+    return code
+
+
+def select_events(recording: Recording, codes: Sequence[str], source: str | None) -> list[Event]:
+    """Those of one source with any of the codes, or with no codes all of them, in time order."""
+    events = recording.events
+    if source is not None:
+        wanted = source.casefold()
+        events = tuple(e for e in events if wanted in _source_names(e.source))
+        if not events:
+            raise InputError(
+                f"{recording.source}: no events come from {source}. {list_codes(recording.events)}"
+            )
+    by_source: dict[str, list[Event]] = {}
+    for event in sorted(events, key=lambda event: event.onset_s):
+        if not codes or any(matches(event, code) for code in codes):
+            by_source.setdefault(event.source, []).append(event)
+    if not by_source:
+        wanted = f" has the code {' or '.join(codes)}" if codes else " was found"
+        raise InputError(f"{recording.source}: no event{wanted}. {list_codes(events)}")
+    first, *others = by_source.values()
+    for other in others:
+        if len(other) != len(first) or any(
+            abs(a.onset_s - b.onset_s) > 1 / recording.nominal_rate_hz or a.code != b.code
+            for a, b in zip(first, other, strict=True)
+        ):
+            found = list_codes([event for own in by_source.values() for event in own])
+            raise InputError(
+                f"{recording.source}: such events come from more than one source. "
+                f"Choose one with --marker-stream. {found}"
+            )
+    return first
+
+
+def _source_names(source: str) -> set[str]:
+    """Like-named streams are told apart as "name (host, source id)"; any part picks them."""
+    source = source.casefold()
+    match = re.fullmatch(r"(.*) \((.*), (.*)\)", source)
+    return {source, source.partition("/")[0], *(match.groups() if match else ())}
+
+
+def code_counts(events: Iterable[Event]) -> dict[str, str]:
+    """For each source, its codes and their counts in one line."""
+    counters: dict[str, Counter[str]] = {}
+    for event in events:
+        # JSON markers are all different, but their fields recur.
+        fields = [alias for alias in event.aliases if "=" in alias and event.code.startswith("{")]
+        counters.setdefault(event.source, Counter()).update(fields or [event.code])
+    lines = {}
+    for source, counter in counters.items():
+        common = sorted(counter.most_common(_MAX_LISTED), key=lambda c: (len(c[0]), c[0]))
+        line = ", ".join(f"{_printable(code)} (x{count})" for code, count in common)
+        more = len(counter) - len(common)
+        lines[source] = line + (f" and {more} more" if more else "")
+    return lines
+
+
+def list_codes(events: Iterable[Event]) -> str:
+    lines = [f"\n  {source}: {line}" for source, line in code_counts(events).items()]
+    if not lines:
+        return "It holds no events. Give a file of them with --events."
+    return "The codes there are:" + "".join(lines)
+
+
+def _printable(code: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in code[:60]) or '""'
