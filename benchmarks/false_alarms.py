@@ -182,7 +182,7 @@ PARTS = {part.__name__: part for part in (noise, rest, power, intervals, publish
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=1000)
     arguments = parser.parse_args()
     with threadpool_limits(1):
         for name in arguments.parts or PARTS:

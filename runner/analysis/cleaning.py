@@ -58,9 +58,10 @@ def blink_remover(epochs: Sequence[Floats], channels: Sequence[str]) -> tuple[Fl
     variances, axes = np.linalg.eigh(np.cov(sample))
     keep = np.flatnonzero(variances > 1e-8 * variances[-1])[-_ICA_COMPONENTS:]
     to_white = (axes[:, keep] / np.sqrt(variances[keep])).T
-    rotation = mne.preprocessing.infomax(
-        (to_white @ sample).T, extended=False, max_iter=60, random_state=0, verbose="error"
-    )
+    with mne.use_log_level("error"):
+        rotation = mne.preprocessing.infomax(
+            (to_white @ sample).T, extended=False, max_iter=60, random_state=0
+        )
     unmixing = rotation @ to_white
     mixing = np.linalg.pinv(unmixing)
     sources = unmixing @ sample

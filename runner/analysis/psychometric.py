@@ -24,7 +24,7 @@ MIN_TRIALS = 6
 # A threshold is given up to this factor outside the levels that were shown.
 MAX_EXTRAPOLATION = 1.5
 _SEARCHED = 4.0
-_SPREADS = np.geomspace(0.02, 2.0, 21)
+_SPREADS = np.geomspace(0.05, 2.0, 17)
 _GRID_POINTS = 101
 # The fall in log likelihood that is significant at 5 %: half of chi-squared's critical value.
 _SIGNIFICANT_DROP = 1.92
@@ -92,7 +92,7 @@ def fit_psychometric(
 
 
 def _why_no_rise(n_yes: int, n_trials: int) -> str:
-    reason = f"The rate ({n_yes} of {n_trials} trials) does not clearly rise with the level"
+    reason = f"Detection ({n_yes} of {n_trials} trials) does not clearly rise with the level"
     if n_yes >= 0.75 * n_trials:
         return f"{reason}: the threshold is probably below the lowest level shown."
     if n_yes <= 0.25 * n_trials:

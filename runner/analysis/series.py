@@ -24,7 +24,7 @@ class Series:
     column: str
     frequency_hz: float
     label: str
-    """What sets it apart from the other series, such as "13 Hz" or "eye left"."""
+    """What sets it apart from the other series, such as "13 Hz" or "left eye"."""
     members: tuple[Member, ...]
 
     @property
@@ -59,12 +59,16 @@ def find_series(conditions: Sequence[Member], column: str) -> list[Series]:
     several_tags = len({key[0] for key in groups}) > 1
     found = []
     for (_, *values), group in groups.items():
-        words = [f"{key} {value}" for key, value in zip(keys, values, strict=True)]
+        words = [_words(key, value) for key, value in zip(keys, values, strict=True)]
         tag_hz = float(group[0].frequency_hz or 0)
         label = ", ".join([f"{tag_hz:.4g} Hz"] * (several_tags or not words) + words)
         if len({member.columns[column] for member in group}) > 1:
             found.append(Series(column, tag_hz, label, tuple(group)))
     return found
+
+
+def _words(key: str, value: Cell) -> str:
+    return f"{value} eye{'s' * (value == 'both')}" if key == "eye" else f"{key}={value}"
 
 
 def _is_level(value: Cell) -> bool:

@@ -17,13 +17,16 @@ from runner.analysis.lines import Line
 from runner.analysis.significance import ALPHA, fisher, simes, wilks_p_value
 
 MAX_DIMENSIONS = 10
+VECTORS_PER_DIMENSION = 3
 # Enough noise for a good spatial filter, from bins as near the tag as will give it.
 NOISE_VECTORS = 80
 MIN_NEIGHBOURS = 6
 # The alpha rhythm makes a peak so narrow that the neighbours understate the noise on top of it.
 ALPHA_BAND_HZ = (8.0, 12.5)
-ALPHA_HALF_WIDTH_HZ = 1.0
+ALPHA_HALF_WIDTH_HZ = 0.7
 _CLEAR_RESPONSE_P = 1e-3
+# Of the false alarms allowed. Real LED recordings gain nothing from that bet, so it is small.
+_COMMON_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -126,10 +129,16 @@ def _vectors(line: Line) -> tuple[_Vectors, _Vectors]:
     near = noise_bins(line)
     at_tag, noise = line.at_tag * weights, as_rows(near * weights[..., None])
     spare = as_rows(line.neighbours[..., near.shape[-1] :] * weights[..., None])
-    # The first vector of this basis is the weighted mean. The others, which are what varies from
-    # epoch to epoch, count as noise.
-    turned = np.linalg.qr(weights, mode="complete")[0].T @ at_tag
+    # This reflection puts the weighted mean in the first row. The other rows, which are what
+    # varies from epoch to epoch, count as noise.
+    mirror = weights / np.linalg.norm(weights)
+    mirror[0] += 1
+    turned = at_tag - mirror @ (mirror.T @ at_tag) / mirror[0]
     locked = _Vectors(turned[:1], np.vstack([turned[1:], noise]), spare)
+    enough = len(turned) > VECTORS_PER_DIMENSION * min(MAX_DIMENSIONS, turned.shape[1]) + 5
+    if enough and in_alpha_band(line.frequency_hz):
+        # Those show the noise at the tag itself, so nothing need be assumed of the peak.
+        locked = _Vectors(turned[:1], turned[1:], np.vstack([noise, spare]))
     return locked, _Vectors(at_tag, noise, spare)
 
 
@@ -138,15 +147,20 @@ def _p_value(vectors: _Vectors, pattern: Floats | None) -> float:
     # Few noise vectors support few dimensions: keep those that stand out from the spare bins.
     wide = whitener(np.vstack([pooled, vectors.spare]))
     _, sizes, directions = np.linalg.svd(pooled @ wide, full_matrices=False)
-    keep = max(1, min(len(vectors.noise) // 3, int(np.sum(sizes > 1e-4 * sizes[0]))))
+    keep = max(
+        1, min(len(vectors.noise) // VECTORS_PER_DIMENSION, int(np.sum(sizes > 1e-4 * sizes[0])))
+    )
     to_white = wide @ directions[:keep].conj().T / sizes[:keep]
-    filters = [to_white]
+    anywhere = _wilks(vectors, to_white)
     if pattern is not None and keep > 1:
-        filters.append(to_white @ (pattern @ to_white).conj()[:, None])
-    return simes([_wilks(vectors.signal @ f, vectors.noise @ f) for f in filters])
+        return simes([anywhere, _wilks(vectors, to_white @ (pattern @ to_white).conj()[:, None])])
+    # Without a pattern, the second bet is on what the channels have in common.
+    common = _wilks(vectors, whitener(pooled)[:, :1])
+    return min(anywhere / (1 - _COMMON_SHARE), common / _COMMON_SHARE, max(anywhere, common))
 
 
-def _wilks(signal: Complexes, noise: Complexes) -> float:
+def _wilks(vectors: _Vectors, filters: Complexes) -> float:
+    signal, noise = vectors.signal @ filters, vectors.noise @ filters
     noise_scatter = _scatter(noise)
     log_lambda = (
         np.linalg.slogdet(noise_scatter)[1] - np.linalg.slogdet(noise_scatter + _scatter(signal))[1]

@@ -191,7 +191,7 @@ def _sensitivity(thresholds: list[dict[str, Any]]) -> Picture | None:
             axes.plot(tags_hz, np.array(depths, float), style, color=colour, label=label)
     if not axes.lines:
         return None
-    axes.legend(frameon=False, fontsize=9)
+    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return embed(figure, "Sensitivity curves by the two methods of the thesis.")
 
 

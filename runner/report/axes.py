@@ -38,7 +38,7 @@ def panel_figure(
 
 
 def sensitivity_figure(tags_hz: Sequence[float]) -> tuple[Figure, Axes]:
-    figure, (axes,) = new_figure(height_in=3.6, width_in=7.5)
+    figure, (axes,) = new_figure(height_in=3.4, width_in=8.5)
     log_x_axis(axes, tags_hz)
     axes.set(yscale="log", xlabel="Frequency (Hz)", ylabel="Threshold (Michelson depth)")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

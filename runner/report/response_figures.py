@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from matplotlib.axes import Axes
 
-from protocols.page import BLUE, COLOURS, GREY, INK, RED, Picture, embed, new_figure
+from protocols.page import BLUE, GREY, INK, ORANGE, RED, Picture, embed, new_figure
 from protocols.stimulus import Floats
 from runner.analysis import fourier
-from runner.analysis.dataset import Condition
+from runner.analysis.collisions import on_mains
 from runner.analysis.epochs import Epochs
 from runner.analysis.series import Series, find_series
 from runner.analysis.significance import ALPHA
@@ -125,7 +125,7 @@ def _by_condition(entries: Sequence[Results], view: AmplitudeView) -> Picture:
         style = {"color": faces, "edgecolor": BLUE, "ecolor": INK, "error_kw": {"linewidth": 1}}
         axes.bar(places, heights, 0.85 * width, yerr=view.errors(lines), **style)  # type: ignore[arg-type]
         noise = [view.noise(line) for line in lines]
-        axes.hlines(noise, places - 0.42 * width, places + 0.42 * width, color=COLOURS[1], lw=2)
+        axes.hlines(noise, places - 0.42 * width, places + 0.42 * width, color=ORANGE, lw=2)
         for place, line in zip(places, lines, strict=True):
             under = {"xytext": (0, -11), "textcoords": "offset points", "ha": "center"}
             axes.annotate(f"{line['harmonic']}f", (place, 0), size=8, color=GREY, **under)  # type: ignore[arg-type]
@@ -156,28 +156,37 @@ def spectra(analysis: Analysis, view: AmplitudeView) -> list[Picture]:
     rest = next((c.epochs for c in dataset.conditions if c.frequency_hz is None), None)
     for axes, (condition, tag_hz) in zip(panels, shown, strict=True):
         lines_hz = tag_hz * np.arange(1, dataset.settings.harmonics + 1)
-        _draw_spectrum(axes, condition, condition.baselines or rest, lines_hz, view)
-    quiet = rest or any(condition.baselines for condition, _ in shown)
-    grey = " Grey: the same without the stimulus." if quiet else ""
-    return [embed(figure, f"Spectra {view.words}. Triangles mark the harmonics.{grey}{choice}")]
+        quiet = condition.baselines or rest
+        _draw_spectrum(axes, condition.epochs, quiet, lines_hz, dataset.mains_hz, view)
+    has_quiet = any(line.get_color() == GREY for axes in panels for line in axes.lines)
+    grey = " Grey: the same without the stimulus." if has_quiet else ""
+    caption = f"Spectra {view.words}, with the mains blanked. Triangles mark the harmonics."
+    return [embed(figure, caption + grey + choice)]
 
 
 def _draw_spectrum(
-    axes: Axes, condition: Condition, quiet: Epochs | None, lines_hz: Floats, view: AmplitudeView
+    axes: Axes,
+    epochs: Epochs,
+    quiet: Epochs | None,
+    lines_hz: Floats,
+    mains_hz: float,
+    view: AmplitudeView,
 ) -> None:
-    tag_hz, epochs = lines_hz[0], condition.epochs
+    tag_hz = lines_hz[0]
     low_hz = min(tag_hz / 2, 4.0)
     high_hz = min(max(lines_hz[-1] + tag_hz / 2, 20), epochs.rate_hz / 2)
     # Whole cycles put the tag on a bin.
     cycles = math.floor(min(epochs.duration_s, _LONGEST_SPECTRUM_S) * tag_hz + 0.05)
     duration_s = cycles / tag_hz if cycles else epochs.duration_s
+    # No more of the quiet EEG than of the other, so that averaging lowers their noise alike.
     for one, colour in ((quiet, GREY), (epochs, BLUE)):
         if one is not None and len(pieces := one.pick([view.channel]).split(duration_s)):
-            data = pieces.data[: len(epochs.split(duration_s)), 0]
+            data = pieces.data[: len(epochs) * max(1, round(epochs.duration_s // duration_s)), 0]
             data = data.mean(axis=0, keepdims=True) if view.averaged else data
             hz, amplitude = fourier.amplitude_spectrum(data, one.rate_hz)
             band = (hz >= low_hz) & (hz <= high_hz)
             level = np.sqrt(np.mean(amplitude[:, band] ** 2, axis=0))
+            level[[on_mains(bin_hz, mains_hz, duration_s) for bin_hz in hz[band]]] = np.nan
             axes.plot(hz[band], level, color=colour, linewidth=1.1 if colour == BLUE else 0.8)
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     marked = lines_hz[lines_hz < high_hz]

@@ -45,7 +45,7 @@ def incidents(results: Results) -> Table | None:
 
 
 def harmonics(results: Results) -> Table | None:
-    tests = ("coherence_p_value", "t2circ_p_value", "hotelling_p_value", "neighbour_f_p_value")
+    tests = ("t2circ_p_value", "hotelling_p_value", "neighbour_f_p_value")
     rows = [
         (
             entry["condition"],
@@ -60,7 +60,7 @@ def harmonics(results: Results) -> Table | None:
         for line in entry["harmonics"]
     ]
     header = ("Condition", "Hz", "p, all channels", "Amplitude of the average", "Phase",
-              "Coherence", "p, coherence", "p, T²circ", "p, Hotelling", "p, bin F")  # fmt: skip
+              "Coherence", "p, T²circ", "p, Hotelling", "p, bin F")  # fmt: skip
     channel = results["analysis"]["main_channel"]
     return _table(f"Every harmonic, with the textbook tests at {channel}", header, rows)
 

@@ -43,7 +43,7 @@ def _sensitivity(thresholds: Sequence[FlickerThreshold]) -> Picture:
                 axes.vlines(place, *limits, color=colour, linestyle=dashes)
                 axes.plot(place, fit.threshold, "o", color=colour, label=label)
                 label = ""
-    axes.legend(frameon=False, fontsize=9)
+    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return embed(figure, "Thresholds with their 95 % intervals. A dotted interval has an open end.")
 
 

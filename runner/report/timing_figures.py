@@ -16,7 +16,7 @@ def pictures(trials: Sequence[Row]) -> list[Picture]:
     ratio = _numbers(trials, "measured_depth") / _numbers(trials, "depth").clip(min=1e-12)
     series = {"Marker to light (ms)": (lag_ms, 0.5)}
     if not np.isnan(ratio).all():
-        series["Depth, measured over intended"] = (ratio, 0.05)
+        series["Depth / intended"] = (ratio, 0.05)
     figure, panels = new_figure(len(series), height_in=2.6)
     usable = np.array([row["status"] == "ok" for row in trials])
     for axes, (label, (values, least_span)) in zip(panels, series.items(), strict=True):

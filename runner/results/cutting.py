@@ -1,6 +1,6 @@
 """From timed trials to the usable epochs of each condition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,10 +38,38 @@ def cut_epochs(
     photodiode: str | None = None,
 ) -> Cut:
     """Read each trial's window, leave out bad channels and trials, and group the rest."""
-    eeg, wanted = choose_channels(recording, settings.channels, photodiode)
-    if len(eeg) > MAX_SPARE_CHANNELS and not settings.published:
-        eeg = wanted
-    read = _read_trials(recording, eeg, trials, settings)
+    tags_hz = [part.frequency_hz or 0.0 for timed in trials for part in parts_of(timed.trial)]
+    reader = trial_reader(recording, tags_hz, settings, photodiode)
+    read = {
+        timed.trial.number: pieces
+        for timed in trials
+        if timed.status == "ok" and timed.onset_s is not None
+        if (pieces := reader.trial(timed.trial, timed.onset_s, settings))
+    }
+    return group_pieces(recording, read, trials, settings, photodiode)
+
+
+def trial_reader(
+    recording: Recording,
+    tags_hz: Iterable[float],
+    settings: AnalysisSettings,
+    photodiode: str | None,
+) -> Reader:
+    """It reads the channels that the analysis needs, at a rate that keeps every tag's harmonics."""
+    highest_hz = settings.harmonics * max(tags_hz, default=0.0)
+    eeg, _ = _channels(recording, settings, photodiode)
+    return Reader(recording, eeg, decimation_factor(recording.nominal_rate_hz, highest_hz))
+
+
+def group_pieces(
+    recording: Recording,
+    read: dict[int, TrialPieces],
+    trials: Sequence[TimedTrial],
+    settings: AnalysisSettings,
+    photodiode: str | None,
+) -> Cut:
+    """Screen and group what a `trial_reader` has read, which is given by trial number."""
+    eeg, wanted = _channels(recording, settings, photodiode)
     screening = screen_channels(
         [pieces.window for pieces in read.values()],
         [recording.channels[index].name for index in eeg],
@@ -71,21 +99,12 @@ def cut_epochs(
     )
 
 
-def _read_trials(
-    recording: Recording,
-    channels: Sequence[int],
-    trials: Sequence[TimedTrial],
-    settings: AnalysisSettings,
-) -> dict[int, TrialPieces]:
-    tags_hz = [part.frequency_hz or 0.0 for timed in trials for part in parts_of(timed.trial)]
-    highest_hz = settings.harmonics * max(tags_hz, default=0.0)
-    reader = Reader(recording, channels, decimation_factor(recording.nominal_rate_hz, highest_hz))
-    return {
-        timed.trial.number: pieces
-        for timed in trials
-        if timed.status == "ok" and timed.onset_s is not None
-        if (pieces := reader.trial(timed.trial, timed.onset_s, settings))
-    }
+def _channels(
+    recording: Recording, settings: AnalysisSettings, photodiode: str | None
+) -> tuple[list[int], list[int]]:
+    """Those to read, and those of the verdicts."""
+    eeg, wanted = choose_channels(recording, settings.channels, photodiode)
+    return wanted if len(eeg) > MAX_SPARE_CHANNELS and not settings.published else eeg, wanted
 
 
 def _judge(timed: TimedTrial, pieces: TrialPieces | None, screening: Screening) -> TimedTrial:

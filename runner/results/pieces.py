@@ -66,7 +66,7 @@ def parts_of(trial: Trial) -> list[Part]:
             **step.columns,
             **({"frequency_hz": step.frequency_hz} if frequency_varies else {}),
         }
-        name = ", ".join([trial.condition, *(f"{k}={show(v, 5)}" for k, v in shown.items())])
+        name = " ".join([trial.condition, *(f"{k}={show(v, 5)}" for k, v in shown.items())])
         parts.append(Part(name, step.frequency_hz, {**trial.columns, **step.columns}, step))
     return parts
 

@@ -25,8 +25,8 @@ def background(rng, n_epochs, duration_s=3.0, kind="eeg", mains_hz=50.0, mains_u
 
     data = np.linalg.cholesky(_NEARNESS) @ coloured(6, lambda hz: 30 / np.sqrt(hz + 0.3))
     data += rng.standard_normal(data.shape)
-    # Two alpha sources, 2 Hz wide at half power, each 15 times the 1/f power on its best channel.
-    alpha = coloured(2, lambda hz: 36 / np.sqrt(1 + (hz - 10) ** 2) * (hz > 4))
+    # Two alpha sources, 1.5 Hz wide at half power, each 15 times the 1/f power at its best.
+    alpha = coloured(2, lambda hz: 36 / np.sqrt(1 + ((hz - 10) / 0.75) ** 2) * (hz > 4))
     data += np.array([[0.8, 1, 0.4, 0.8, 0.9, 0.3], [0.8, 0.4, 1, 0.8, 0.3, 0.9]]).T @ alpha
     data *= rng.lognormal(0, 0.25, (n_epochs, 1, 1))
     time_s = np.arange(n_samples) / RATE_HZ

@@ -201,7 +201,7 @@ def test_the_steps_of_a_sweep_are_conditions_and_each_eye_has_its_acuity():
     assert (left["kind"], left["eye"], left["unit"]) == ("acuity", "left", "cpd")
     assert left["logmar"] == pytest.approx(np.log10(30 / 16), abs=0.1)
     assert (right["value"], right["logmar"], bool(right["reason"])) == (None, None, True)
-    assert "Acuity, eye left" in report_html(analysis)
+    assert "Acuity, left eye" in report_html(analysis)
 
 
 @pytest.mark.parametrize(
