@@ -9,6 +9,7 @@ from calibration.fitness import check_rest_current
 from drivers.clock import Clock
 from drivers.led.panels import Panels
 from drivers.led.waveform import Waveform
+from protocols.errors import DeviceError
 from protocols.paradigms.led import Flicker
 from protocols.stimulus import Stimulus
 from runner.presenters.interface import Shown
@@ -33,6 +34,7 @@ class LedPresenter:
         self._calibration = calibration
         self._clock = clock
         self._started = False
+        self._current_warning: str | None = None
         self._mean_lux = 0.0
         self._flicker: Flicker | None = None
 
@@ -48,7 +50,8 @@ class LedPresenter:
         self._hold(self._mean_lux)
 
     def rehearse(self, stimuli: Sequence[Stimulus]) -> str:
-        return self._check_current() or f"steady at {self._mean_lux:g} lx"
+        self._current_warning = self._check_current()
+        return self._current_warning or f"steady at {self._mean_lux:g} lx"
 
     def test_flash(self) -> float:
         self._panels.arm(self._test_step())
@@ -77,7 +80,9 @@ class LedPresenter:
 
     def verify(self) -> None:
         self._panels.verify()
-        self._check_current()
+        # What the operator accepted at the preflight may stay; a change since then may not.
+        if (warning := self._check_current()) and not self._current_warning:
+            raise DeviceError(warning)
 
     def rest(self) -> None:
         self._panels.stop()

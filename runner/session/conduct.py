@@ -17,6 +17,7 @@ from runner.engine.loop import Engine
 from runner.engine.markers import Markers
 from runner.engine.trial import TrialRunner
 from runner.engine.watch import Watch
+from runner.live.launch import go_live
 from runner.session import record as stored
 from runner.session.fit import plan_for
 from runner.session.journal import Journal, read_journal
@@ -116,6 +117,8 @@ def _run(
                 bench.keyboards.append(stack.enter_context(closing(TerminalKeys(bench.clock))))
             if simulated and (die_s := simulated.sim.recorder.die_at_s) is not None:
                 simulated.at(die_s, station.recorder.kill)
+            if setup.realtime:
+                stack.enter_context(go_live(folder, controls, console, progress.say))
             capture.start(station.amplifier.uid)
             if past:
                 journal.incident("resumed", "The session was resumed.")

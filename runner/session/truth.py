@@ -28,6 +28,8 @@ def write_truth(folder: Path, simulated: SimulatedRig, began_s: float) -> None:
     truth["observer"] = simulated.sim.observer.model_dump()
     if simulated.led:
         truth["outputs_on_at_end"] = simulated.led.outputs_on()
+        now_s = simulated.clock.now()
+        truth["lux_at_end"] = simulated.led.mean_lux(now_s + 0.1, now_s + 0.2)
         truth["peak_current_a"] = simulated.led.peak_current_a
     write_text(path, json.dumps(truth, indent=1))
 

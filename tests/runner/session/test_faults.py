@@ -1,0 +1,121 @@
+"""Each fault strikes during the second of four stimuli, which lasts from 9.1 to 11.1 s."""
+
+import pytest
+
+from runner.session.analysis import analyze_session
+from tests.support.sessions import N_TRIALS, Folder, protocol_file, sim_flags, simulate
+
+
+def assert_whole(session):
+    """Every trial once, with its true onset, and the light off."""
+    analyze_session(session.path)
+    assert session.record.status == "completed"
+    assert [(row["trial"], row["status"]) for row in session.rows] == [
+        (str(number), "ok") for number in range(1, N_TRIALS + 1)
+    ]
+    assert not session.truth["outputs_on_at_end"]
+
+
+def reported(session):
+    return " ".join(incident["text"] for incident in session.results["incidents"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (["generator.silent_at_s=10", "generator.silent_for_s=4"], "generator"),
+        (["generator.late_at_s=10"], "generator"),
+        (["generator.reset_at_s=10"], "generator"),
+        (["generator.drop_at_s=10"], "generator"),
+        (["load.silent_at_s=10", "load.silent_for_s=4"], "load"),
+        (["load.late_at_s=10"], "load"),
+        (["load.reset_at_s=10"], "load"),
+        (["load.drop_at_s=10"], "load"),
+        (["amplifier.stall_at_s=10"], "No fresh samples"),
+        (["amplifier.stall_at_s=10", "amplifier.stall_for_s=0.4"], "amplifier"),
+        (["amplifier.restart_at_s=10"], "No fresh samples"),
+        (["amplifier.step_at_s=10", "amplifier.step_s=100"], "stepped by +100.00"),
+        (["amplifier.step_at_s=10", "amplifier.step_s=-0.5"], "stepped by -0.50"),
+        (["amplifier.step_at_s=10", "amplifier.step_s=0.5"], "stepped by +0.50"),
+        (["recorder.die_at_s=10"], "The recorder has stopped"),
+    ],
+    ids=lambda value: " ".join(value) if isinstance(value, list) else "",
+)
+def test_the_session_recovers_and_repeats_the_trial(tmp_path, keys, message):
+    session = simulate(tmp_path, *keys)
+    assert_whole(session)
+    assert session.onset_errors_s().max() < 0.001
+    assert [row["attempt"] for row in session.rows] == ["1", "2", "1", "1"]
+    assert message in session.said
+    assert message in reported(session)
+    assert "Trial 2, attempt 1" in reported(session)
+
+
+def test_a_dead_recorder_stops_the_flicker_within_two_seconds(tmp_path):
+    session = simulate(tmp_path, "recorder.die_at_s=9.5")
+    assert session.truth["stimuli"][1]["duration_s"] < 0.6
+
+
+@pytest.mark.parametrize(
+    ("keys", "status"),
+    [
+        (["photodiode.covered_at_s=8", "photodiode.covered_for_s=4"], "no_light"),
+        (["amplifier.stall_at_s=10.2", "amplifier.stall_for_s=0.05"], "gap"),
+    ],
+)
+def test_a_trial_that_fails_its_check_is_queued_again(tmp_path, keys, status):
+    session = simulate(tmp_path, *keys)
+    assert_whole(session)
+    assert session.onset_errors_s().max() < 0.001
+    assert [entry["trial"] for entry in session.entries("trial")] == [1, 2, 3, 4, 2]
+    assert f"Trial 2, attempt 1: {status}" in reported(session)
+
+
+def test_a_trial_is_tried_no_more_than_its_limit(ssvep, tmp_path):
+    protocol = protocol_file(tmp_path, schedule={"max_attempts": 2})
+    flags = sim_flags("photodiode.covered_at_s=4", "photodiode.covered_for_s=99")
+    assert ssvep("run", protocol, "--simulate", *flags, "--out", tmp_path / "s").status == 0
+    session = Folder(tmp_path / "s")
+    assert len(session.truth["stimuli"]) == 4
+    assert [(row["status"], row["onset_s"]) for row in session.rows] == [("no_light", "n/a")] * 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (["amplifier.stall_at_s=10", "amplifier.stall_for_s=9999"], "Gave up after 30 s"),
+        (["disk.full_after_mb=0.3"], "The disk is full"),
+    ],
+)
+def test_a_lasting_fault_ends_the_session_in_order_and_it_resumes(ssvep, tmp_path, keys, message):
+    session = Folder(tmp_path / "s")
+    protocol = protocol_file(tmp_path)
+    outcome = ssvep("run", protocol, "--simulate", *sim_flags(*keys), "--out", session.path)
+    assert outcome.status == 1
+    assert message in outcome.err
+    assert session.record.status == "failed"
+    assert not session.truth["outputs_on_at_end"]
+    assert [row["status"] for row in session.rows] == ["ok"]
+    assert ssvep("resume", session.path).status == 0
+    assert_whole(session)
+    assert session.onset_errors_s().max() < 0.001
+
+
+def test_an_instrument_that_cannot_be_switched_off_is_told_to_the_operator(ssvep, tmp_path):
+    flags = sim_flags("generator.silent_at_s=10")
+    outcome = ssvep("run", protocol_file(tmp_path), "--simulate", *flags, "--out", tmp_path / "s")
+    session = Folder(tmp_path / "s")
+    assert outcome.status == 1
+    assert "Switch off the generator by hand" in outcome.err
+    assert session.truth["lux_at_end"] == pytest.approx(0, abs=0.01)
+    assert [row["status"] for row in session.rows] == ["ok"]
+
+
+def test_an_hour_at_the_wrong_rate_keeps_the_phase(tmp_path):
+    protocol = protocol_file(tmp_path, trial={"stimulus_s": 2, "baseline_s": 0.5, "pause_s": 600},
+                             schedule={"repeats": 4})  # fmt: skip
+    keys = ["amplifier.drift_ppm=1000", "amplifier.eeg_channels=1", "photodiode.present=true"]
+    session = simulate(tmp_path / "s", *keys, protocol=protocol)
+    analyze_session(session.path)
+    assert float(session.rows[-1]["onset_s"]) > 3600
+    assert session.onset_errors_s().max() * 19 * 360 < 2
