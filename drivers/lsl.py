@@ -11,6 +11,8 @@ from protocols.errors import DeviceError, InputError
 
 # Set in the environment so that child processes, the recorder among them, inherit it.
 LOOPBACK_VARIABLE = "SSVEP_LSL_LOOPBACK"
+# On loopback a query reaches every outlet only by way of KnownPeers, which liblsl would
+# otherwise ask after half a second.
 _LOOPBACK = """\
 [log]
 level = -3
@@ -25,6 +27,8 @@ KnownPeers = {{127.0.0.1}}
 SessionID = {session_id}
 [tuning]
 TimeProbeInterval = 0.004
+MulticastMinRTT = 0.01
+UnicastMinRTT = 0.1
 """
 
 

@@ -8,6 +8,7 @@ from protocols.conditions import Condition, compile_conditions
 from protocols.errors import InputError
 from protocols.protocol import MAX_TRIALS, Protocol
 from protocols.settings import suggest
+from protocols.steering import refuse_unsteerable
 from protocols.stimulus import Screen, Stimulus
 
 MIN_STEADY_S = 1.0
@@ -85,6 +86,8 @@ def compile_plan(
             "Lower schedule.repeats or shorten the lists."
         )
     _check_window(protocol, conditions, source)
+    if protocol.adaptive or protocol.stopping:
+        refuse_unsteerable([[each.stimulus for each in track] for track in tracks], source)
     # Only random() is used: Python keeps its sequence the same in every version.
     chance = random.Random(seed)
     runs = _runs(protocol, tracks, chance)

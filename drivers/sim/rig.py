@@ -65,12 +65,13 @@ class SimulatedRig:
                 sections = self._build_display(stack, paradigm, like)
             self.trigger = SimulatedTriggerBox("biosemi")
             stack.callback(self.trigger.close)
-            meters = SimulatedMeters(
+            meters = self.meters = SimulatedMeters(
                 sim.meter,
                 self.clock,
                 self.led.mean_lux if self.led else None,
                 self.display.luminance_cd_m2 if self.display else None,
                 seed,
+                self.led.lux if self.led else None,
             )
             stack.callback(meters.close)
             self.participant = Participant(sim.observer, self._recall, self.clock, for_answers)

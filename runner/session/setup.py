@@ -95,7 +95,7 @@ def simulated_setup(
 ) -> Iterator[Setup]:
     sim = parse_sim(sim_keys)
     plan_for(protocol, source, like)
-    calibrations = calibrations or Calibrations(simulated_calibration(sim, protocol.paradigm))
+    calibrations = calibrations or Calibrations(simulated_calibration(sim, protocol.paradigm, like))
     with SimulatedRig(
         sim,
         protocol.paradigm,

@@ -48,7 +48,9 @@ def open_stored(folder: Path) -> Iterator[StoredSession]:
         }
         timed = _on_one_timeline(entries, zeros_s)
         incidents = [*_incidents(timed), *_marker_incidents(timed, list(files.values()))]
-        yield StoredSession(record, recording, _trials(timed, record), incidents)
+        finished = sorted(finished_trials(timed).items())
+        trials = [stored_trial(entry, record) for number, entry in finished if number > 0]
+        yield StoredSession(record, recording, trials, incidents)
 
 
 def _on_one_timeline(entries: list[Entry], zeros_s: dict[str, float]) -> list[Entry]:
@@ -66,35 +68,28 @@ def _on_one_timeline(entries: list[Entry], zeros_s: dict[str, float]) -> list[En
     return timed
 
 
-def _trials(entries: list[Entry], record: SessionRecord) -> list[Trial]:
-    conditions = {condition.name: condition for condition in record.conditions}
-    trials = []
-    for number, entry in sorted(finished_trials(entries).items()):
-        if number < 0:
-            continue
-        condition = conditions[entry["condition"]]
-        details: dict[str, Cell] = {"block": entry["block"], "attempt": entry["attempt"]}
-        if record.protocol.answer:
-            details["reaction_s"] = entry["reaction_s"] and round(entry["reaction_s"], 4)
-        if record.refresh_hz:
-            details["late_frames"] = " ".join(map(str, entry["late_frames"])) or None
-        trials.append(
-            Trial(
-                number,
-                condition.name,
-                condition.frequency_hz,
-                entry["marker_s"],
-                condition.duration_s,
-                record.protocol.trial.baseline_s,
-                condition.light,
-                entry["status"] if entry["status"] in _KNOWN_TO_THE_ENGINE else "ok",
-                entry["response"],
-                condition.columns,
-                details,
-                condition.steps,
-            )
-        )
-    return trials
+def stored_trial(entry: Entry, record: SessionRecord) -> Trial:
+    """From a "trial" entry of the journal, with its times as they are."""
+    condition = next(each for each in record.conditions if each.name == entry["condition"])
+    details: dict[str, Cell] = {"block": entry["block"], "attempt": entry["attempt"]}
+    if record.protocol.answer:
+        details["reaction_s"] = entry["reaction_s"] and round(entry["reaction_s"], 4)
+    if record.refresh_hz:
+        details["late_frames"] = " ".join(map(str, entry["late_frames"])) or None
+    return Trial(
+        entry["trial"],
+        condition.name,
+        condition.frequency_hz,
+        entry["marker_s"],
+        condition.duration_s,
+        record.protocol.trial.baseline_s,
+        condition.light,
+        entry["status"] if entry["status"] in _KNOWN_TO_THE_ENGINE else "ok",
+        entry["response"],
+        condition.columns,
+        details,
+        condition.steps,
+    )
 
 
 def _incidents(entries: list[Entry]) -> Iterator[Incident]:

@@ -19,7 +19,7 @@ N_TRIALS = 4
 
 
 def short_protocol(**changes):
-    """In virtual time its four stimuli start about 5.6, 9.1, 12.6 and 16.2 s into the run."""
+    """In virtual time its four stimuli start about 5.1, 8.6, 12.1 and 15.6 s into the run."""
     return {
         "format_version": 1,
         "name": "short",

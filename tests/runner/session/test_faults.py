@@ -1,4 +1,4 @@
-"""Each fault strikes during the second of four stimuli, which lasts from 9.1 to 11.1 s."""
+"""Each fault strikes during the second of four stimuli, which lasts from 8.6 to 10.6 s."""
 
 import pytest
 
@@ -52,14 +52,14 @@ def test_the_session_recovers_and_repeats_the_trial(tmp_path, keys, message):
 
 
 def test_a_dead_recorder_stops_the_flicker_within_two_seconds(tmp_path):
-    session = simulate(tmp_path, "recorder.die_at_s=9.5")
+    session = simulate(tmp_path, "recorder.die_at_s=9")
     assert session.truth["stimuli"][1]["duration_s"] < 0.6
 
 
 @pytest.mark.parametrize(
     ("keys", "status"),
     [
-        (["photodiode.covered_at_s=8", "photodiode.covered_for_s=4"], "no_light"),
+        (["photodiode.covered_at_s=7.8", "photodiode.covered_for_s=3.4"], "no_light"),
         (["amplifier.stall_at_s=10.2", "amplifier.stall_for_s=0.05"], "gap"),
     ],
 )

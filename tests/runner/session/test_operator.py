@@ -1,4 +1,4 @@
-"""The second of four stimuli lasts from 9.1 to 11.1 s."""
+"""The second of four stimuli lasts from 8.6 to 10.6 s."""
 
 import pytest
 
@@ -27,7 +27,7 @@ def test_a_pause_lets_the_trial_finish(tmp_path):
 
 
 def test_a_skipped_trial_keeps_its_row_and_does_not_count(tmp_path):
-    session = simulate(tmp_path, "operator.keys=s@10")
+    session = simulate(tmp_path, "operator.keys=s@9")
     analyze_session(tmp_path)
     assert durations_s(session)[1] < 1
     assert [row["status"] for row in session.rows] == ["ok", "skipped", "ok", "ok"]

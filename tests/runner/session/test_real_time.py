@@ -19,13 +19,13 @@ from tests.support.sessions import SMALL, Folder, eventually, protocol_file, sim
 TWO_TRIALS = {"schedule": {"repeats": 1}, "trial": {"baseline_s": 0.2, "stimulus_s": 1}}
 LONG_TRIALS = {"schedule": {"repeats": 1}, "trial": {"baseline_s": 0.2, "stimulus_s": 30}}
 LAB_RECORDER = """
-import sys, labrecorder
+import sys, labrecorder, pylsl
 streams = []
 while len(streams) < 3:
-    streams = labrecorder.resolve_streams(0.5)
+    streams = pylsl.resolve_streams(0.5)
 recording = labrecorder.Recording(sys.argv[1], streams)
 sys.stdin.read()
-del recording
+recording.stop()
 """
 
 
