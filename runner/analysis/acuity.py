@@ -3,16 +3,19 @@
 The amplitude is modelled as peak x (1 - (cpd / acuity)^shape), and nothing beyond the acuity. All
 steps count, with or without a response, so no threshold on their SNR has to be chosen. Peak and
 shape are integrated out, which makes the interval allow for not knowing how the curve bends.
+Harmonics share the acuity and the shape, and each has its own peak.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import integrate, special
 
 from protocols.stimulus import Floats
 from runner.analysis.fourier import Complexes
+from runner.analysis.lines import Line
 from runner.analysis.significance import ALPHA, fisher, holm, neighbour_f, simes
 from runner.analysis.verdict import as_rows, whitener
 
@@ -20,13 +23,17 @@ MIN_STEPS = 3
 NOISE_BINS = 10
 # An acuity goes into a record, so the sweep must show its response far more surely than at 5 %.
 SWEEP_ALPHA = 0.001
-# From a straight line over log cpd, through one over cpd, to a plateau that ends in a drop.
-SHAPES = (0.1, 0.5, 1.0, 1.5, 2.0, 3.0)
+# From nearly a straight line over log cpd to a plateau that ends in a drop. The prior centres on
+# the usual choice, a straight line over cpd.
+SHAPES = np.geomspace(0.25, 4, 9)
+SHAPE_LOG_SD = 0.5
+# As multiples of the largest amplitude.
+PEAKS = np.geomspace(0.3, 3, 48)
 # Real steps scatter about any smooth curve by about this share of their amplitude.
 MISFIT = 0.1
-# The chance that a step falls short of the curve by any amount: in a notch, or, far from the
-# limit, because coarse gratings drive the cortex less.
-NOTCH_CHANCE, COARSE_CHANCE, COARSE_RATIO = 0.05, 0.4, 4.0
+# The chance that a step falls short of the curve by any amount: in a notch, or, before the
+# strongest step, because coarse gratings drive the cortex less.
+NOTCH_CHANCE, COARSE_CHANCE = 0.03, 0.4
 # Acuities are sought up to the first multiple of the finest step, and reported up to the second.
 SEARCH_REACH, REPORT_REACH = 3.0, 1.5
 
@@ -64,12 +71,70 @@ class Acuity:
         return self.peak * _fall(cpd, self.steps_cpd[0], self.cpd, self.shape)
 
 
-def estimate_acuity(spatial_cpd: Floats, components: Complexes, neighbours: Complexes) -> Acuity:
+def estimate_acuity(
+    spatial_cpd: Floats,
+    components: Complexes,
+    neighbours: Complexes,
+    overtones: Sequence[Line] = (),
+) -> Acuity:
     """From one eye's phase-locked trials, with any number at each spatial frequency.
 
     `components` is trials by channels, at the reversal rate. `neighbours` is trials by channels by
-    the bins beside it, the nearest first.
+    the bins beside it, the nearest first. `overtones` are higher harmonics of the same trials.
     """
+    lines = [(components, neighbours), *((line.at_tag, line.neighbours) for line in overtones)]
+    sweeps, p_values = zip(*(_measure(spatial_cpd, *line) for line in lines), strict=True)
+    clear = [sweep for sweep, p in zip(sweeps, p_values, strict=True) if p < ALPHA]
+    if not clear or fisher(p_values) > SWEEP_ALPHA:
+        return replace(sweeps[0], reason="The sweep shows no clear response at any step.")
+    return fit_acuity(*clear)
+
+
+def fit_acuity(sweep: Acuity, *overtones: Acuity) -> Acuity:
+    """Add the posterior median and 95 % interval to steps in rising order that hold a response."""
+    if len(sweep.steps_cpd) < MIN_STEPS:
+        return replace(sweep, reason=f"An acuity needs {MIN_STEPS} spatial frequencies or more.")
+    coarsest, finest = sweep.steps_cpd[[0, -1]]
+    limits = np.geomspace(1.01 * coarsest, SEARCH_REACH * finest, 240)
+    log_posterior = _log_likelihood(sweep, limits)
+    log_posterior -= (np.log(SHAPES)[:, None, None] / SHAPE_LOG_SD) ** 2 / 2
+    for overtone in overtones:
+        log_posterior += special.logsumexp(_log_likelihood(overtone, limits), -1, keepdims=True)
+    posterior = special.softmax(log_posterior)
+    by_limit = posterior.sum(axis=(0, 2))
+    low, cpd, high = np.interp((0.025, 0.5, 0.975), by_limit.cumsum() - by_limit / 2, limits)
+    if cpd > REPORT_REACH * finest:
+        return replace(
+            sweep,
+            reason=f"The response persists at the finest step, {finest:.3g} cpd, and falls too "
+            "little to extrapolate. The acuity is finer than that: add finer steps.",
+        )
+    at_median = posterior[:, np.abs(limits - cpd).argmin()]
+    shape, peak = np.unravel_index(at_median.argmax(), at_median.shape)
+    return replace(
+        sweep,
+        cpd=float(cpd),
+        ci_low=float(low),
+        ci_high=float(high),
+        note=_caution([sweep, *overtones], cpd),
+        peak=float(PEAKS[peak] * sweep.amplitudes.max()),
+        shape=float(SHAPES[shape]),
+    )
+
+
+def _caution(sweeps: Sequence[Acuity], cpd: float) -> str | None:
+    finest = sweeps[0].steps_cpd[-1]
+    if cpd <= finest:
+        return None
+    if fisher([sweep.p_values[-1] for sweep in sweeps]) < ALPHA:
+        return f"The response persists at the finest step, {finest:.3g} cpd: this is extrapolated."
+    return f"This is extrapolated beyond the finest step, {finest:.3g} cpd."
+
+
+def _measure(
+    spatial_cpd: Floats, components: Complexes, neighbours: Complexes
+) -> tuple[Acuity, float]:
+    """The steps of one harmonic, and the p-value of a response at any of them."""
     steps_cpd, step_of = np.unique(spatial_cpd, return_inverse=True)
     neighbours = neighbours[..., :NOISE_BINS]
     to_white = whitener(np.vstack([as_rows(neighbours), components]))
@@ -95,48 +160,7 @@ def estimate_acuity(spatial_cpd: Floats, components: Complexes, neighbours: Comp
     sweep = Acuity(
         steps_cpd, np.abs(means @ weights) * scale, noise_rms * scale, np.array(p_values)
     )
-    if simes([fisher(anywhere), holm(anywhere).min()]) > SWEEP_ALPHA:
-        return replace(sweep, reason="The sweep shows no clear response at any spatial frequency.")
-    return fit_acuity(sweep)
-
-
-def fit_acuity(sweep: Acuity) -> Acuity:
-    """Add the posterior median and 95 % interval to steps in rising order that hold a response."""
-    if len(sweep.steps_cpd) < MIN_STEPS:
-        return replace(sweep, reason=f"An acuity needs {MIN_STEPS} spatial frequencies or more.")
-    coarsest, finest = sweep.steps_cpd[[0, -1]]
-    limits = np.geomspace(1.01 * coarsest, SEARCH_REACH * finest, 240)
-    peaks = sweep.amplitudes.max() * np.geomspace(0.3, 3, 48)
-    log_likelihood = np.stack([_log_likelihood(sweep, limits, peaks, shape) for shape in SHAPES])
-    posterior = special.softmax(log_likelihood)
-    by_limit = posterior.sum(axis=(0, 2))
-    low, cpd, high = np.interp((0.025, 0.5, 0.975), by_limit.cumsum() - by_limit / 2, limits)
-    if cpd > REPORT_REACH * finest:
-        return replace(
-            sweep,
-            reason=f"The response persists at the finest step, {finest:.3g} cpd, and falls too "
-            "little to extrapolate. The acuity is finer than that: add finer steps.",
-        )
-    at_median = posterior[:, np.abs(limits - cpd).argmin()]
-    shape, peak = np.unravel_index(at_median.argmax(), at_median.shape)
-    return replace(
-        sweep,
-        cpd=float(cpd),
-        ci_low=float(low),
-        ci_high=float(high),
-        note=_caution(sweep, cpd),
-        peak=float(peaks[peak]),
-        shape=SHAPES[shape],
-    )
-
-
-def _caution(sweep: Acuity, cpd: float) -> str | None:
-    finest = sweep.steps_cpd[-1]
-    if cpd <= finest:
-        return None
-    if sweep.p_values[-1] < ALPHA:
-        return f"The response persists at the finest step, {finest:.3g} cpd: this is extrapolated."
-    return f"This is extrapolated beyond the finest step, {finest:.3g} cpd."
+    return sweep, simes([fisher(anywhere), holm(anywhere).min()])
 
 
 def _p_value(at_tag: Complexes, noise: Complexes) -> float:
@@ -156,26 +180,28 @@ def _fall(cpd: Floats, coarsest: float, limit: Floats | float, shape: float) -> 
     return np.asarray(np.maximum(1 - (cpd / limit) ** shape, 0) / (1 - (coarsest / limit) ** shape))
 
 
-def _log_likelihood(sweep: Acuity, limits: Floats, peaks: Floats, shape: float) -> Floats:
-    """Limits by peaks. The amplitude of a sinusoid in noise follows Rice's distribution."""
-    total = np.zeros((len(limits), len(peaks)))
+def _log_likelihood(sweep: Acuity, limits: Floats) -> Floats:
+    """Shapes by limits by peaks."""
+    peaks, strongest_cpd = (
+        PEAKS * sweep.amplitudes.max(),
+        sweep.steps_cpd[sweep.amplitudes.argmax()],
+    )
+    total = np.zeros((len(SHAPES), len(limits), len(peaks)))
+    table = np.append(0, peaks[-1] * np.geomspace(1e-4, 1, 500))
     # Without a floor, a sweep with next to no noise would fit no point of the grid.
     noise = np.maximum(sweep.noise, 0.01 * sweep.amplitudes.max())
     for cpd, seen, noise_rms in zip(sweep.steps_cpd, sweep.amplitudes, noise, strict=True):
-        true = np.outer(_fall(cpd, sweep.steps_cpd[0], limits, shape), peaks)
-        variance = noise_rms**2 / 2 + (MISFIT * true) ** 2
-        on_curve = _rice(seen, true, variance)
-        # Anywhere below the curve: that range of amplitudes, blurred by the noise.
-        shares = np.linspace(0.05, 0.95, 10)
-        below = _rice(
-            seen, np.multiply.outer(shares, true), noise_rms**2 / 2 + (0.05 * true) ** 2
-        ).mean(axis=0)
-        chance = np.where(limits > COARSE_RATIO * cpd, COARSE_CHANCE, NOTCH_CHANCE)[:, None]
-        total += np.log((1 - chance) * on_curve + chance * below + np.finfo(float).tiny)
+        on_curve = _rice(seen, table, noise_rms**2 / 2 + (MISFIT * table) ** 2)
+        below = np.append(on_curve[0], integrate.cumulative_trapezoid(on_curve, table) / table[1:])
+        falls = [_fall(cpd, sweep.steps_cpd[0], limits, shape) for shape in SHAPES]
+        true = np.multiply.outer(falls, peaks)
+        chance = COARSE_CHANCE if cpd < strongest_cpd else NOTCH_CHANCE
+        density = (1 - chance) * np.interp(true, table, on_curve)
+        total += np.log(density + chance * np.interp(true, table, below) + np.finfo(float).tiny)
     return total
 
 
 def _rice(seen: float, true: Floats, variance: Floats) -> Floats:
-    """The density, but for the factor `seen`, which is the same for every curve."""
+    """The density of a sinusoid's amplitude in noise, but for a factor that no curve changes."""
     gauss = np.exp(-((seen - true) ** 2) / (2 * variance)) / variance
     return np.asarray(gauss * special.i0e(seen * true / variance))
