@@ -1,8 +1,11 @@
 """The real window. This is the one place that imports PsychoPy."""
 
+import contextlib
 import importlib
+import os
+import socket
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,8 +45,9 @@ class PsychopyDisplay(Display):
         self._settings = settings
         self._clock = clock
         self._presses: list[KeyPress] = []
-        self._pyglet, visual, shaders = _libraries()
-        self.window = _open(self._pyglet, visual, settings)
+        with _process_unchanged():
+            self._pyglet, visual, shaders = _libraries()
+            self.window = _open(self._pyglet, visual, settings)
         try:
             _check(self._pyglet.gl, self.window, settings)
             self._painter = Painter(self._pyglet.gl, shaders, settings)
@@ -97,6 +101,26 @@ class PsychopyDisplay(Display):
 
     def _press(self, key: str) -> None:
         self._presses.append(KeyPress(key, self._clock.now()))
+
+
+@contextlib.contextmanager
+def _process_unchanged() -> Iterator[None]:
+    """Undo what importing PsychoPy does to the rest of the program.
+
+    It gives every later socket a timeout of 20 s, and moves the folders in which child processes,
+    such as the recorder, look for packages.
+    """
+    timeout_s = socket.getdefaulttimeout()
+    variables = {name: os.environ.get(name) for name in ("PYTHONPATH", "PYTHONUSERBASE")}
+    try:
+        yield
+    finally:
+        socket.setdefaulttimeout(timeout_s)
+        for name, value in variables.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 def _libraries() -> tuple[Any, Any, Any]:

@@ -151,5 +151,5 @@ class StereogramSettings(ScreenStimulusSettings):
 
     def instruction(self) -> str:
         if self.fixation_deg:
-            return "Look at the cross with both eyes. You should see one cross, not two."
+            return "When the cross appears, look at it with both eyes. Say so if you see two."
         return "Look at the middle of the screen with both eyes."

@@ -5,29 +5,24 @@ from typing import Annotated
 
 import typer
 
+from runner.cli.options import ProtocolName, RigFile
+
 
 def preview(
-    protocol: Annotated[str, typer.Argument(help="A built-in name or a TOML file.")],
-    out: Annotated[Path, typer.Option(help="The folder for the pictures.")],
-    rig: Annotated[
-        Path | None, typer.Option(help="Draw for this rig's display, not the simulated one.")
-    ] = None,
+    protocol: ProtocolName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the pictures.")],
+    rig: RigFile = None,
     seed: Annotated[int, typer.Option(min=0, help="Sets the order of trials, and the dots.")] = 0,
 ) -> None:
     """Draw each condition and the timeline as PNG pictures."""
     from drivers.rig import load_rig
     from drivers.screen.settings import simulated_display
-    from protocols.errors import InputError
-    from protocols.plan import compile_plan
     from protocols.protocol import load_protocol
     from runner.preview import write_preview
+    from runner.session.fit import plan_for
 
     loaded = load_protocol(protocol)
-    display = load_rig(rig).display if rig else simulated_display(loaded.paradigm)
-    if loaded.device != "display":
-        display = None
-    elif display is None:
-        raise InputError(f"{rig}: {protocol} needs a screen. Add a [display] section.")
-    plan = compile_plan(loaded, seed, display.screen() if display else None, protocol)
-    paths = write_preview(plan, display, out)
-    print(f"Wrote {len(paths)} pictures to {out}")
+    devices = load_rig(rig) if rig else None
+    plan = plan_for(loaded, protocol, devices, seed)
+    display = devices.display if devices else simulated_display(loaded.paradigm)
+    typer.echo(f"Wrote {len(write_preview(plan, display, out))} pictures to {out}")

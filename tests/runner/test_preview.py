@@ -33,7 +33,7 @@ def test_every_built_in_protocol_has_a_picture_and_a_bar_for_each_trial(name):
     assert figure.get_suptitle().startswith(plan.conditions[0].name)
     bars = preview.timeline_figure(plan).axes[0].collections
     paths = [path for row in bars for path in row.get_paths()]
-    assert len(paths) == len(plan.trials)
+    assert len(paths) == sum(len(trial.candidates) for trial in plan.trials)
     assert 60 * max(path.vertices[:, 0].max() for path in paths) == pytest.approx(
         plan.duration_s, abs=11
     )

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -137,5 +138,6 @@ if __name__ == "__main__":
         wrong = display_settings(**{key: value})
         found[f"wrong {key}"] = refusal(lambda wrong=wrong: PsychopyDisplay(wrong, RealClock()))
     found["watched"] = watched()
+    found["process"] = socket.getdefaulttimeout(), os.environ.get("PYTHONUSERBASE")
     found["modules"] = set(sys.modules)
     Path(sys.argv[1]).write_bytes(pickle.dumps(found))

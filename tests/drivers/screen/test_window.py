@@ -105,7 +105,7 @@ def test_dots_are_new_in_every_frame_and_leave_the_mean_alone(found):
 def test_the_display_without_opengl_agrees_with_the_window(found, scene):
     flips, instruction = found[scene]
     for window, twin in (*flips, instruction):
-        # A dot's edge, a whole column of it, may round to the neighbouring shade in single precision.
+        # In single precision, a dot's whole edge may round to the neighbouring shade.
         wrong = np.abs(GAMMA_CD_M2[window] - GAMMA_CD_M2[twin])
         assert wrong.max() < 1.3
         assert np.mean(wrong > 0) <= (1e-3 if "Stereogram" in repr(SCENES[scene][1]) else 0)
@@ -139,12 +139,16 @@ def test_a_simulation_can_be_watched_in_the_window(found):
     assert (found["watched"] == pixels(found, "reversal")[0]).all()
 
 
+def test_psychopy_changes_neither_socket_timeouts_nor_the_packages_of_child_processes(found):
+    assert found["process"] == (None, os.environ.get("PYTHONUSERBASE"))
+
+
 def test_the_window_needs_no_wxpython(found):
     assert "psychopy.visual" in found["modules"]
     assert "wx" not in found["modules"]
 
 
-def test_installing_pulls_in_neither_wxpython_nor_the_psychopy_application():
+def test_installing_needs_neither_wxpython_nor_a_compiler():
     needed, waiting = set(), ["ssvep-runner"]
     while waiting:
         for requirement in map(Requirement, metadata.requires(waiting.pop()) or ()):
@@ -155,6 +159,10 @@ def test_installing_pulls_in_neither_wxpython_nor_the_psychopy_application():
                 waiting.append(name)
     assert {"psychopy-lib", "pyglet"} <= needed
     assert not needed & {"wxpython", "psychopy"}
+    # Only a wheel that was compiled on this computer has a plain "linux" platform.
+    assert not [
+        name for name in needed if "-linux_" in metadata.distribution(name).read_text("WHEEL")
+    ]
 
 
 def test_without_psychopy_the_message_says_what_to_install(monkeypatch):
