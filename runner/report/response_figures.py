@@ -57,9 +57,9 @@ class AmplitudeView:
     def noise(self, line: Results) -> float:
         return float(line["noise" if self.averaged else "epoch_noise"])
 
-    def errors(self, lines: Sequence[Results]) -> Floats | None:
+    def errors(self, lines: Sequence[Results]) -> list[list[float]] | None:
         keys = ("amplitude_ci_low", "amplitude_ci_high")
-        errors = np.abs([[line[key] - line["amplitude"] for line in lines] for key in keys])
+        errors = [[abs(line[key] - line["amplitude"]) for line in lines] for key in keys]
         return errors if self.averaged else None
 
 

@@ -110,10 +110,12 @@ def _acuity(dataset: Dataset, series: Series) -> Acuity | NoFit:
     epochs, spatial_cpd = _pooled(dataset, series)
     if epochs is None:
         return NoFit(_NO_TRIALS)
-    lines = harmonic_lines(epochs, series.frequency_hz, 1, dataset.mains_hz)
+    lines = harmonic_lines(
+        epochs, series.frequency_hz, dataset.settings.harmonics, dataset.mains_hz
+    )
     if not lines:
         return NoFit(why_no_lines(epochs, series.frequency_hz, dataset.mains_hz))
-    return estimate_acuity(spatial_cpd, lines[0].at_tag, lines[0].neighbours)
+    return estimate_acuity(spatial_cpd, lines[0].at_tag, lines[0].neighbours, lines[1:])
 
 
 def _series(trials: Sequence[TimedTrial], column: str) -> list[Series]:
