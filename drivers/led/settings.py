@@ -38,6 +38,8 @@ class LedSettings(Settings):
     timeout_s: float = Field(2.0, gt=0, le=30)
     calibration: str | None = None
     """Path of the calibration file, relative to the rig file."""
+    warm_up_s: float = Field(0.0, ge=0, le=7200)
+    """Steady light before the first trial. Cold LEDs are brighter than their calibration."""
     panels: tuple[PanelSettings, ...] = Field((PanelSettings(),), min_length=1, max_length=2)
 
     @model_validator(mode="after")

@@ -149,10 +149,7 @@ class Engine:
         return again
 
     def _record(self, attempt: Attempt, final: bool, failed: bool = False) -> None:
-        commands = self._bench.take_commands()
-        self._journal.write(
-            "trial", **asdict(attempt), final=final, failed=failed, commands=commands
-        )
+        self._journal.write("trial", **asdict(attempt), final=final, failed=failed)
 
     def _mind_failures(self, attempt: Attempt) -> None:
         """Spend no more of the participant's time on a rig that keeps failing."""

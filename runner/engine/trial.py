@@ -38,6 +38,7 @@ class Attempt:
     reaction_s: float | None = None
     flip_times_s: tuple[float, ...] = ()
     late_frames: tuple[int, ...] = ()
+    commands: list[str] = field(default_factory=list)
     evidence: dict[str, Any] = field(default_factory=dict)
 
 
@@ -64,6 +65,7 @@ class TrialRunner:
         if timing.beep:
             self.bench.beeper().beep(1)
         shown = self._present(condition, attempt, label)
+        attempt.commands = self.bench.take_commands()
         attempt.flip_times_s, attempt.late_frames = shown.flip_times_s, shown.late_frames
         ended_s = clock.now()
         self.markers.send("end", ended_s, **label)

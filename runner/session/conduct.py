@@ -9,7 +9,7 @@ from drivers.lock import take
 from drivers.signals import interruptible, uninterrupted
 from drivers.terminal import TerminalKeys, is_interactive
 from protocols.errors import InputError, SsvepError
-from protocols.plan import Plan
+from protocols.plan import Plan, duration_text
 from protocols.safety import rate
 from runner.engine.capture import Capture
 from runner.engine.controls import Aborted, Controls
@@ -61,6 +61,9 @@ def conduct(
         take(str(folder.resolve()), f"The session {folder} is in use"),
         open_station(setup, folder, progress.check, own_calibration=rerun is None) as station,
     ):
+        if setup.protocol.device == "led" and setup.rig.led and setup.rig.led.warm_up_s:
+            progress.say(f"Warming the panels up for {duration_text(setup.rig.led.warm_up_s)}.")
+            setup.bench.clock.sleep(setup.rig.led.warm_up_s)
         start = Start(
             at=datetime.now().astimezone().isoformat(timespec="seconds"),
             screening=screening,
@@ -119,6 +122,7 @@ def _run(
                 simulated.at(die_s, station.recorder.kill)
             if setup.realtime:
                 stack.enter_context(go_live(folder, controls, console, progress.say))
+            journal.write("begin")
             capture.start(station.amplifier.uid)
             if past:
                 journal.incident("resumed", "The session was resumed.")

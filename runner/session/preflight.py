@@ -152,6 +152,18 @@ class _Preflight:
         if not self._own_calibration:
             return "that of the stored session"
         warnings = self._setup.calibrations.check(self._setup.rig, self._plan, self._identities)
+        calibration, rig = self._setup.calibrations.light, self._setup.rig
+        if (
+            isinstance(calibration, LedCalibration)
+            and rig.led
+            and not rig.simulation
+            and rig.led.warm_up_s < calibration.warm_up_s
+        ):
+            warnings.append(
+                f"The panels took {calibration.warm_up_s:.0f} s to warm up for the calibration, "
+                f"but led.warm_up_s = {rig.led.warm_up_s:g}. Unless they are warm already, the "
+                "first trials are a little too bright."
+            )
         return warnings or "fits these instruments and every condition"
 
     def _light(self) -> str:

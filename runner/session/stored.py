@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from protocols.errors import InputError
@@ -33,6 +34,8 @@ def open_stored(folder: Path) -> Iterator[StoredSession]:
     record, entries = read_record(folder), read_journal(folder)
     assert record.rig.amplifier is not None
     shifts_s = {e["file"]: e["shift_s"] for e in entries if e["kind"] == "recording"}
+    counts = accumulate(entry["kind"] == "begin" for entry in entries)
+    runs = {e["file"]: n for e, n in zip(entries, counts, strict=True) if e["kind"] == "recording"}
     with ExitStack() as stack:
         files, parts = {}, {}
         for name in shifts_s:
@@ -42,6 +45,9 @@ def open_stored(folder: Path) -> Iterator[StoredSession]:
                 parts[name] = replace(part, zero_s=part.zero_s - shifts_s[name])
         if not parts:
             raise InputError(f"{folder}: no EEG was recorded, so there is nothing to analyse.")
+        for earlier, later in pairwise(parts):
+            if runs[earlier] == runs[later]:
+                parts[earlier] = _until(parts[earlier], parts[later].zero_s)
         recording, starts_s = join(list(parts.values()))
         zeros_s = {
             name: parts[name].zero_s - at_s for name, at_s in zip(parts, starts_s, strict=True)
@@ -51,6 +57,19 @@ def open_stored(folder: Path) -> Iterator[StoredSession]:
         finished = sorted(finished_trials(timed).items())
         trials = [stored_trial(entry, record) for number, entry in finished if number > 0]
         yield StoredSession(record, recording, trials, incidents)
+
+
+def _until(part: Recording, next_s: float) -> Recording:
+    """Without the last moments before a fault was noticed, if a clock step misplaced them.
+
+    No trial is in them, and they would push the next file from its true time.
+    """
+    segments = []
+    for segment in part.segments:
+        room = int((next_s - part.zero_s - segment.start_s) * segment.rate_hz) - 1
+        if room > 0:
+            segments.append(replace(segment, n_samples=min(room, segment.n_samples)))
+    return replace(part, segments=tuple(segments) or part.segments)
 
 
 def _on_one_timeline(entries: list[Entry], zeros_s: dict[str, float]) -> list[Entry]:

@@ -7,7 +7,7 @@ from tests.support.sessions import protocol_file, sim_flags
     ("key", "expected"),
     [
         ("generator.model=33250A", "33250A"),
-        ("load.stuck_range_a=30", "CURR:RANG"),
+        ("load.stuck_range_a=30", "is in its 30 A range"),
         ("load.input_gain=2", "when it was calibrated"),
         ("amplifier.twin=true", "2 LSL streams"),
         ("amplifier.unix_time=true", "Unix time"),

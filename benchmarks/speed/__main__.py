@@ -1,0 +1,12 @@
+"""Every speed benchmark beside its peer, in one run: make bench, or name some of them."""
+
+import importlib
+import json
+import sys
+
+NAMES = ("startup", "cca", "stereogram", "frame_work", "recorder", "session", "scaling")
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or NAMES:
+        figures = importlib.import_module(f"benchmarks.speed.{name}").measure()
+        print(f"{name}: {json.dumps(figures, indent=2)}", flush=True)
