@@ -23,6 +23,8 @@ MIN_STEPS = 3
 NOISE_BINS = 10
 # An acuity goes into a record, so the sweep must show its response far more surely than at 5 %.
 SWEEP_ALPHA = 0.001
+# A harmonic that holds only noise would blur the fit.
+HARMONIC_ALPHA = 0.01
 # From nearly a straight line over log cpd to a plateau that ends in a drop. The prior centres on
 # the usual choice, a straight line over cpd.
 SHAPES = np.geomspace(0.25, 4, 9)
@@ -84,7 +86,7 @@ def estimate_acuity(
     """
     lines = [(components, neighbours), *((line.at_tag, line.neighbours) for line in overtones)]
     sweeps, p_values = zip(*(_measure(spatial_cpd, *line) for line in lines), strict=True)
-    clear = [sweep for sweep, p in zip(sweeps, p_values, strict=True) if p < ALPHA]
+    clear = [sweep for sweep, p in zip(sweeps, p_values, strict=True) if p < HARMONIC_ALPHA]
     if not clear or fisher(p_values) > SWEEP_ALPHA:
         return replace(sweeps[0], reason="The sweep shows no clear response at any step.")
     return fit_acuity(*clear)

@@ -1,0 +1,90 @@
+"""The error and interval coverage of the headline acuity, as Markdown tables.
+
+From the project's root: python -m benchmarks.acuity [curves | chart | sessions]...
+The part "chart" reads the public curves in the folder that SSVEP_PUBLIC_DATA names.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+from benchmarks.false_alarms import percent, table
+from runner.analysis.acuity import estimate_acuity, fit_acuity
+from runner.analysis.agreement import bland_altman
+from tests.support.public_eeg import acuity_curves
+from tests.support.sweeps import CURVES, overtone, sweep
+
+HEADER = ("sweeps", "given (%)", "bias", "SD", "within 0.1 (%)", "interval covers (%)")
+
+
+def summary(results):
+    """From the true limit, the acuity and its interval in each sweep. Errors are in logMAR."""
+    given = np.array([result for result in results if result[1] is not None])
+    true, found, low, high = given.T
+    errors = np.log10(true / found)
+    return (
+        len(results),
+        f"{100 * len(given) / len(results):.0f}",
+        f"{errors.mean():+.3f}",
+        f"{errors.std():.3f}",
+        percent(np.abs(errors) <= 0.1),
+        percent((low <= true) & (true <= high)),
+    )
+
+
+def curves():
+    rng = np.random.default_rng(0)
+
+    def one(curve):
+        limit_cpd = 10 * 2.8 ** rng.random()
+        # The mean of five trials at 3 cpd is five times its noise, about as in Zheng's people.
+        shape = CURVES["straight" if curve == "notched" else curve]
+        snr = np.sqrt(5) / shape(3 / limit_cpd)
+        second = overtone(rng, limit_cpd, snr, curve)
+        found = estimate_acuity(*sweep(rng, limit_cpd, snr, curve), [second])
+        return limit_cpd, found.cpd, found.ci_low, found.ci_high
+
+    rows = ((curve, *summary([one(curve) for _ in range(200)])) for curve in CURVES)
+    table("Made-up sweeps with limits from 10 to 28 cpd", ("curve", *HEADER), rows)
+    false = [estimate_acuity(*sweep(rng, 20, 0), [overtone(rng, 20, 0)]).cpd for _ in range(2000)]
+    print(f"\nAcuities from noise alone: {np.count_nonzero(false)} in {len(false)}")
+
+
+def chart():
+    sweeps, decimal = zip(*acuity_curves(Path(os.environ["SSVEP_PUBLIC_DATA"])), strict=True)
+    found = [fit_acuity(one) for one in sweeps]
+    rows = zip(range(1, len(found) + 1), decimal, (f"{one.cpd:.1f}" for one in found), strict=True)
+    table("Real curves", ("curve", "chart (decimal)", "ours (cpd)"), rows)
+    agreement = bland_altman([one.logmar for one in found], -np.log10(decimal))
+    print(f"\nSpearman {stats.spearmanr([one.cpd for one in found], decimal)[0]:.2f}")
+    print(f"Ours minus the chart: {agreement.bias:+.2f} +- {agreement.limit:.2f} logMAR")
+
+
+def sessions():
+    results = []
+    for seed, limit_cpd in enumerate((10, 12, 14, 16, 18, 20, 22, 24, 26, 28), start=100):
+        with tempfile.TemporaryDirectory() as folder:
+            out = Path(folder, "session")
+            command = f"-m runner run grating-acuity --simulate --seed {seed}".split()
+            command += ["--sim", f"observer.acuity_cpd={limit_cpd}", "--out", str(out)]
+            subprocess.run([sys.executable, *command], input=b"", capture_output=True, check=True)
+            written = json.loads((out / "results.json").read_text(encoding="utf-8"))
+        results += [
+            (limit_cpd, t["value"], t["ci_low"], t["ci_high"]) for t in written["thresholds"]
+        ]
+    table("Simulated sessions, both eyes", HEADER, [summary(results)])
+
+
+PARTS = {part.__name__: part for part in (curves, chart, sessions)}
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name]()
