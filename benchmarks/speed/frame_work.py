@@ -1,0 +1,149 @@
+"""The runner's own work per frame, with the recorder, the live analysis and the console running.
+
+A stereogram session runs in real time at 240 Hz. Its display draws nothing and sleeps until each
+retrace. A frame's work is the wall time from one flip's return to the next flip's call, so it
+includes every wait for the interpreter's lock or the processor. As in a lab, the amplifier (32
+channels at 2048 Hz), the trigger box and the browser are other processes.
+Run: python -m benchmarks.speed.frame_work
+"""
+
+import json
+import math
+import multiprocessing
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from drivers import lsl
+from drivers.bench import Bench
+from drivers.clock import RealClock
+from drivers.screen.display import Display
+from drivers.screen.settings import simulated_display
+from drivers.sim.settings import parse_sim
+from protocols.protocol import load_protocol
+
+REFRESH_HZ = 240
+TARGET_SHARE = 0.1
+PROTOCOL = {
+    "name": "frame-work",
+    "paradigm": "stereogram",
+    "stimulus": {"mean_cd_m2": 50, "size_deg": 10, "frequency_hz": 2, "disparity_deg": 0.05},
+    "conditions": {"correlation": ["correlated", "uncorrelated"]},
+    # No baseline, so that one trial is analysed during the frames of the next.
+    "trial": {"baseline_s": 0, "stimulus_s": 6},
+    "schedule": {"repeats": 6},
+}
+SIM = parse_sim(["photodiode.present=false"])
+
+
+class Stopwatch(Display):
+    nominal_refresh_hz = REFRESH_HZ
+
+    def __init__(self, clock):
+        self._clock = clock
+        self._drawn = self._shown = None
+        self._returned_s = 0.0
+        self.work_s = []
+
+    def draw(self, frame):
+        self._drawn = frame
+
+    def flip(self):
+        if self._shown is not None and self._shown.number is not None:
+            self.work_s.append(time.perf_counter() - self._returned_s)
+        self._shown = self._drawn
+        retrace_s = (math.floor(self._clock.now() * REFRESH_HZ) + 1) / REFRESH_HZ
+        self._clock.sleep(retrace_s - self._clock.now())
+        self._returned_s = time.perf_counter()
+        return retrace_s
+
+    def measure_refresh_hz(self):
+        return REFRESH_HZ
+
+    def poll(self):
+        return []
+
+    def load(self, pictures): ...
+
+    def check_pixels(self, frame): ...
+
+    def close(self): ...
+
+
+def measure() -> dict[str, float]:
+    """Percentiles of the work in milliseconds, and the 99.9th as a share of the frame."""
+    lsl.stay_on_loopback()
+    processes = multiprocessing.get_context("spawn")
+    lab, theirs = processes.Pipe()
+    others = processes.Process(target=_rest_of_the_lab, args=(theirs,), daemon=True)
+    others.start()
+    theirs.close()
+    work_ms = 1000 * np.array(_session(lab))
+    lab.send("over")
+    n_analysed = lab.recv()
+    others.join()
+    high_ms = float(np.percentile(work_ms, 99.9))
+    figures = {
+        "frames": len(work_ms),
+        "trials_shown_live": n_analysed,
+        "median_ms": float(np.median(work_ms)),
+        "p99_ms": float(np.percentile(work_ms, 99)),
+        "p99_9_ms": high_ms,
+        "max_ms": float(work_ms.max()),
+        "p99_9_share_of_frame": high_ms * REFRESH_HZ / 1000,
+    }
+    return {name: round(value, 4) for name, value in figures.items()}
+
+
+def _session(lab) -> list[float]:
+    from calibration.simulated import simulated_calibration
+    from runner.session.conduct import conduct
+    from runner.session.fit import Calibrations
+    from runner.session.setup import Setup
+
+    clock = RealClock()
+    stopwatch = Stopwatch(clock)
+
+    class Timed(Setup):
+        display = stopwatch
+
+    def say(line):
+        if line.startswith("Console: "):
+            lab.send(line.split()[1])
+            lab.recv()
+
+    screen = simulated_display("stereogram").model_copy(update={"refresh_hz": REFRESH_HZ})
+    rig = lab.recv().model_copy(update={"display": screen, "led": None})
+    calibrations = Calibrations(simulated_calibration(SIM, "stereogram", rig))
+    # A late frame is what is being measured, and no reason to lengthen the session.
+    protocol = load_protocol({**PROTOCOL, "schedule": {**PROTOCOL["schedule"], "max_attempts": 1}})
+    setup = Timed(protocol, protocol.name, 0, Bench(rig, clock), calibrations)
+    with tempfile.TemporaryDirectory() as folder:
+        record = conduct(setup, Path(folder), screened=True, console=True, say=say)
+    if record.status != "completed":
+        raise RuntimeError(f"This computer is too busy for 240 Hz. {record.reason}")
+    return stopwatch.work_s
+
+
+def _rest_of_the_lab(runner) -> None:
+    from playwright.sync_api import sync_playwright
+
+    from drivers.sim.rig import SimulatedRig
+    from tests.support.live import BROWSER_FLAGS
+
+    with SimulatedRig(SIM, realtime=True) as simulated, sync_playwright() as playwright:
+        path = shutil.which("chromium")
+        page = playwright.chromium.launch(executable_path=path, args=BROWSER_FLAGS).new_page()
+        runner.send(simulated.rig)
+        page.goto(runner.recv())
+        runner.send("open")
+        runner.recv()
+        counts = page.locator("#evidence span:nth-child(2)").all_inner_texts()
+        runner.send(sum(int(count[1:]) for count in counts))
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))

@@ -1,0 +1,1 @@
+"""Follow a running session through its folder, from processes that it never waits for."""
