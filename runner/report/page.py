@@ -4,7 +4,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from protocols.page import render_page
-from runner.report import response_figures, tables, threshold_figures, timing_figures
+from runner.report import (
+    response_figures,
+    steering_figures,
+    tables,
+    threshold_figures,
+    timing_figures,
+)
 from runner.results import summary
 from runner.results.analysis import Analysis
 
@@ -22,7 +28,8 @@ def report_html(analysis: Analysis) -> str:
         view=view,
         version=version("ssvep-runner"),
         threshold_table=tables.thresholds(results),
-        threshold_pictures=threshold_figures.pictures(analysis),
+        threshold_pictures=threshold_figures.pictures(analysis)
+        + steering_figures.pictures(analysis),
         response_pictures=response_figures.amplitudes(analysis, view),
         timing_pictures=timing_figures.pictures(analysis.rows),
         exclusions=tables.exclusions(analysis.rows),

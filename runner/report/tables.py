@@ -19,7 +19,7 @@ def _threshold_cells(entry: Results) -> tuple[str | None, ...]:
     if entry["value"] is None:
         return "no result", None, entry["reason"]
     value = show(entry["value"])
-    if entry["kind"] == "acuity":
+    if "logmar" in entry:
         remark = f"logMAR {entry['logmar']:.2f}. {entry['note'] or ''}"
         return f"{value} cpd", interval(entry), remark
     remarks = ["outside the depths shown"] if entry["extrapolated"] else []

@@ -17,11 +17,14 @@ from runner.recordings.recording import Recording
 from runner.results.conditions import condition_entries
 from runner.results.cutting import Cut, cut_epochs
 from runner.results.inputs import Provenance, Trial
+from runner.results.steered import steering_summary, steering_warnings
 from runner.results.thresholds import (
     AcuityThreshold,
     FlickerThreshold,
+    SeenAcuity,
     acuity_thresholds,
     flicker_thresholds,
+    seen_acuities,
 )
 from runner.results.timing import align_trials, timing_summary
 from runner.results.trials import Row, candidates_hz, decoding_summary, trial_rows
@@ -37,6 +40,7 @@ class Analysis:
     dataset: Dataset
     flicker: list[FlickerThreshold]
     acuity: list[AcuityThreshold]
+    acuity_seen: list[SeenAcuity]
     published: list[Section]
 
 
@@ -50,15 +54,21 @@ def analyze(
     timed = align_trials(recording, trials, provenance, photodiode)
     cut = cut_epochs(recording, timed, settings, photodiode)
     dataset, rows = cut.dataset, trial_rows(cut)
-    flicker = flicker_thresholds(dataset, cut.trials)
-    acuity = acuity_thresholds(dataset, cut.trials)
+    conditions = condition_entries(dataset, cut.trials, provenance)
+    levels = provenance.steered.levels if provenance.steered else ()
+    flicker = flicker_thresholds(dataset, cut.trials, levels)
+    acuity = acuity_thresholds(dataset, cut.trials, levels)
+    seen = seen_acuities(cut.trials, levels)
     published = {paper: analyze_as_published(paper, dataset) for paper in settings.published}
     results = {
         "format_version": FORMAT_VERSION,
         "title": provenance.title,
         "simulated": provenance.simulated,
-        "conditions": condition_entries(dataset, cut.trials),
-        "thresholds": [t.entry() for t in flicker] + [t.entry() for t in acuity],
+        "conditions": conditions,
+        "thresholds": [t.entry() for t in flicker]
+        + [t.entry() for t in acuity]
+        + [t.entry() for t in seen],
+        "steering": steering_summary(provenance.steered, conditions),
         "published": {
             paper: {**section.values, "warning": section.warning}
             for paper, section in published.items()
@@ -67,12 +77,12 @@ def analyze(
         "decoding": decoding_summary(rows, settings.method, candidates_hz(cut.trials)),
         "timing": timing_summary(timed, provenance, photodiode),
         "analysis": _settings_used(cut),
-        "warnings": [*provenance.warnings, *_warnings(cut)],
+        "warnings": [*provenance.warnings, *_warnings(cut), *steering_warnings(conditions)],
         "notes": recording.notes,
         "incidents": [asdict(incident) for incident in provenance.incidents],
         "facts": provenance.facts,
     }
-    return Analysis(plain(results), rows, dataset, flicker, acuity, list(published.values()))
+    return Analysis(plain(results), rows, dataset, flicker, acuity, seen, list(published.values()))
 
 
 def plain(value: Any) -> Any:

@@ -14,13 +14,17 @@ from runner.analysis.epochs import Epochs
 from runner.analysis.lines import Line, harmonic_lines, why_no_lines
 from runner.analysis.significance import ALPHA
 from runner.analysis.verdict import condition_verdict, noise_bins, pattern_evidence, scalp_pattern
+from runner.results.inputs import Provenance
 from runner.results.pieces import Part, parts_of
+from runner.results.steered import allow_for_steering
 from runner.results.timing import TimedTrial
 
 Entry = dict[str, Any]
 
 
-def condition_entries(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[Entry]:
+def condition_entries(
+    dataset: Dataset, trials: Sequence[TimedTrial], provenance: Provenance | None = None
+) -> list[Entry]:
     """One entry for every condition that was shown, whether or not any trial of it is usable."""
     tested = _test_conditions(dataset)
     parts: dict[str, Part] = {}
@@ -32,7 +36,8 @@ def condition_entries(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[En
     entries = []
     for part in sorted(parts.values(), key=lambda part: part.order):
         entry = _without_verdict(part, list(members[part.name].values()))
-        entries.append(entry | tested.get(part.name, {}))
+        entry |= tested.get(part.name, {})
+        entries.append(entry | (allow_for_steering(entry, provenance) if provenance else {}))
     with_p = [entry for entry in entries if entry["p_value"] is not None]
     for entry, p_value in zip(
         with_p, significance.holm([e["p_value"] for e in with_p]), strict=True

@@ -42,6 +42,29 @@ class Incident:
 
 
 @dataclass(frozen=True)
+class Level:
+    """A condition that an adaptive session could choose, whether or not it did."""
+
+    name: str
+    frequency_hz: float | None
+    columns: dict[str, Cell]
+
+
+@dataclass(frozen=True)
+class Steered:
+    """How a session chose its own trials."""
+
+    source: str
+    """From "answers" or from "eeg"."""
+    n_planned: int
+    """Trials of each condition, or of each adaptive track."""
+    min_trials: int | None = None
+    """Given for sequential stopping. The other two are given for an adaptive session."""
+    vary: str | None = None
+    levels: tuple[Level, ...] = ()
+
+
+@dataclass(frozen=True)
 class Provenance:
     title: str
     facts: Mapping[str, str] = field(default_factory=dict)
@@ -54,3 +77,4 @@ class Provenance:
     sensor_dc_coupled: bool = False
     """Only then does the photodiode tell the depth."""
     sensor_dark_level: float = 0.0
+    steered: Steered | None = None

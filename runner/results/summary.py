@@ -10,6 +10,7 @@ THRESHOLD_NAMES = {
     "flicker_seen": "Flicker seen",
     "flicker_ssvep": "Flicker in the EEG",
     "acuity": "Acuity",
+    "acuity_seen": "Acuity by the answers",
 }
 _MAX_LISTED = 12
 
@@ -21,6 +22,8 @@ def summary_lines(results: Results) -> list[str]:
         lines += [f"  {entry['condition']}: {_verdict(entry)}" for entry in conditions]
     for entry in results["thresholds"]:
         lines.append(f"{THRESHOLD_NAMES[entry['kind']]}, {entry['label']}: {_threshold(entry)}")
+    if results["steering"]:
+        lines.append(steering_sentence(results))
     decoding = results["decoding"]
     if decoding["accuracy"] is not None:
         lines.append(
@@ -40,6 +43,20 @@ def verdict_sentence(results: Results) -> str:
     corrected = f" ({firm} after correction over conditions)" if found and len(tested) > 1 else ""
     noun = "conditions" if len(tested) > 1 else "condition"
     return f"Response detected in {found} of {len(tested)} {noun}{corrected}."
+
+
+def steering_sentence(results: Results) -> str:
+    steering = results["steering"]
+    if steering["kind"] == "stopping":
+        return (
+            f"Sequential stopping ended {steering['n_stopped']} of the conditions early and saved "
+            f"{steering['trials_saved']} trials. Each verdict allows for the repeated looks."
+        )
+    source = "EEG" if steering["source"] == "eeg" else "answers"
+    return (
+        f"Adaptive session: each level was chosen from the {source} so far. Most levels have few "
+        "trials, so read the thresholds and not the verdicts on single levels."
+    )
 
 
 def trials_sentence(results: Results) -> str:
@@ -83,6 +100,6 @@ def _threshold(entry: Results) -> str:
     if entry["value"] is None:
         return f"no result. {entry['reason']}"
     text = f"{show(entry['value'])} {entry['unit']} (95 % interval {interval(entry)})"
-    if entry["kind"] == "acuity":
+    if "logmar" in entry:
         return f"{text}, logMAR {entry['logmar']:.2f}"
     return text if entry["value_vpt"] is None else f"{text}, {entry['value_vpt']:.2f} x VPT"

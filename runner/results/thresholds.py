@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from protocols.stimulus import Cell, Floats
-from runner.analysis.acuity import Acuity, estimate_acuity
+from runner.analysis.acuity import Acuity, estimate_acuity, logmar_of
 from runner.analysis.dataset import Dataset
 from runner.analysis.eeg_threshold import fit_eeg_threshold
 from runner.analysis.epochs import Epochs, join
 from runner.analysis.lines import harmonic_lines, why_no_lines
 from runner.analysis.psychometric import Fit, NoFit, fit_psychometric
 from runner.analysis.series import Series, find_series
-from runner.results.pieces import parts_of
+from runner.results.inputs import Level
+from runner.results.pieces import Part, parts_of
 from runner.results.timing import TimedTrial
 
 _NO_TRIALS = "No trial is usable."
@@ -59,6 +60,25 @@ class AcuityThreshold:
         }
 
 
+@dataclass(frozen=True)
+class SeenAcuity:
+    series: Series
+    fit: Fit | NoFit
+    """Against the period of the grating, since the fit expects more yes at a higher level."""
+
+    def entry(self) -> dict[str, Any]:
+        fit = self.fit
+        periods = [fit.threshold, fit.ci_high, fit.ci_low] if isinstance(fit, Fit) else [None] * 3
+        limits = [period and 1 / period for period in periods]
+        reason = (
+            f"{fit.reason} A higher level is a coarser grating." if isinstance(fit, NoFit) else None
+        )
+        return _entry("acuity_seen", "cpd", self.series, limits, reason) | {
+            "logmar": limits[0] and logmar_of(limits[0]),
+            "note": None,
+        }
+
+
 def _entry(
     kind: str, unit: str, series: Series, limits: Sequence[float | None], reason: str | None
 ) -> dict[str, Any]:
@@ -73,19 +93,36 @@ def _entry(
     return entry | {key: value for key, value in series.columns.items() if key not in entry}
 
 
-def flicker_thresholds(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[FlickerThreshold]:
+def flicker_thresholds(
+    dataset: Dataset, trials: Sequence[TimedTrial], levels: Sequence[Level]
+) -> list[FlickerThreshold]:
     found = []
-    for series in _series(trials, "depth"):
-        depth_of = series.levels
-        own = [timed for timed in trials if timed.trial.condition in depth_of]
-        if any(timed.trial.response is not None for timed in own):
-            answered = [timed.trial for timed in own if timed.answer_counts]
-            depths = np.array([depth_of[trial.condition] for trial in answered])
-            yes = [bool(trial.response) for trial in answered]
-            fit = fit_psychometric(depths, yes)
-            found.append(FlickerThreshold("flicker_seen", series, depths, yes, fit))
+    for series in _series(trials, levels, "depth"):
+        if answers := _answers(trials, series):
+            found.append(
+                FlickerThreshold("flicker_seen", series, *answers, fit_psychometric(*answers))
+            )
         found.append(_eeg_threshold(dataset, series))
     return sorted(found, key=lambda threshold: threshold.kind)
+
+
+def seen_acuities(trials: Sequence[TimedTrial], levels: Sequence[Level]) -> list[SeenAcuity]:
+    return [
+        SeenAcuity(series, fit_psychometric(1 / answers[0], answers[1]))
+        for series in _series(trials, levels, "spatial_frequency_cpd")
+        if (answers := _answers(trials, series))
+    ]
+
+
+def _answers(trials: Sequence[TimedTrial], series: Series) -> tuple[Floats, list[bool]] | None:
+    """The level and the answer of each trial that counts. None if nobody answered."""
+    level_of = series.levels
+    own = [timed for timed in trials if timed.trial.condition in level_of]
+    if all(timed.trial.response is None for timed in own):
+        return None
+    answered = [timed.trial for timed in own if timed.answer_counts]
+    levels = np.array([level_of[trial.condition] for trial in answered])
+    return levels, [bool(trial.response) for trial in answered]
 
 
 def _eeg_threshold(dataset: Dataset, series: Series) -> FlickerThreshold:
@@ -101,8 +138,10 @@ def _eeg_threshold(dataset: Dataset, series: Series) -> FlickerThreshold:
     return FlickerThreshold("flicker_ssvep", series, depths, yes, fit)
 
 
-def acuity_thresholds(dataset: Dataset, trials: Sequence[TimedTrial]) -> list[AcuityThreshold]:
-    every = _series(trials, "spatial_frequency_cpd")
+def acuity_thresholds(
+    dataset: Dataset, trials: Sequence[TimedTrial], levels: Sequence[Level]
+) -> list[AcuityThreshold]:
+    every = _series(trials, levels, "spatial_frequency_cpd")
     return [AcuityThreshold(series, _acuity(dataset, series)) for series in every]
 
 
@@ -118,9 +157,10 @@ def _acuity(dataset: Dataset, series: Series) -> Acuity | NoFit:
     return estimate_acuity(spatial_cpd, lines[0].at_tag, lines[0].neighbours, lines[1:])
 
 
-def _series(trials: Sequence[TimedTrial], column: str) -> list[Series]:
-    """From all that was shown, so that a series without usable trials still gets its reason."""
-    parts = {part.name: part for timed in trials for part in parts_of(timed.trial)}
+def _series(trials: Sequence[TimedTrial], levels: Sequence[Level], column: str) -> list[Series]:
+    """From all that was or could be shown, so that a series with too few trials gets its reason."""
+    parts = {level.name: Part(level.name, level.frequency_hz, level.columns) for level in levels}
+    parts |= {part.name: part for timed in trials for part in parts_of(timed.trial)}
     return find_series(sorted(parts.values(), key=lambda part: part.order), column)
 
 

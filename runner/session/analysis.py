@@ -6,7 +6,7 @@ from typing import Any
 
 from protocols.analysis import AnalysisSettings
 from protocols.settings import validate
-from runner.results.inputs import Provenance
+from runner.results.inputs import Level, Provenance, Steered
 from runner.results.pipeline import analyze_trials
 from runner.session.record import SessionRecord
 from runner.session.stored import StoredSession, open_stored
@@ -54,7 +54,20 @@ def provenance(session: StoredSession) -> Provenance:
         latency_s=latency["latency_s"] if latency else None,
         sensor_dc_coupled=sensor.dc_coupled if sensor else False,
         sensor_dark_level=sensor.dark_level if sensor else 0.0,
+        steered=steered_of(record),
     )
+
+
+def steered_of(record: SessionRecord) -> Steered | None:
+    protocol, repeats = record.protocol, record.protocol.schedule.repeats
+    if protocol.stopping:
+        return Steered("eeg", repeats, protocol.stopping.min_trials)
+    if protocol.adaptive:
+        levels = tuple(Level(c.name, c.frequency_hz, dict(c.columns)) for c in record.conditions)
+        return Steered(
+            protocol.adaptive.source, repeats, vary=protocol.adaptive.vary, levels=levels
+        )
+    return None
 
 
 def _facts(record: SessionRecord) -> dict[str, str]:

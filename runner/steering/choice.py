@@ -2,8 +2,12 @@
 
 from drivers.rig import Rig
 from protocols.plan import Plan
+from runner.steering.adaptive import Adaptive
 from runner.steering.interface import Fixed, Steering
+from runner.steering.stopping import Stopping
 
 
 def steering_for(plan: Plan, rig: Rig) -> Steering:
-    return Fixed()
+    if plan.protocol.adaptive:
+        return Adaptive(plan, rig)
+    return Stopping(plan, rig) if plan.protocol.stopping else Fixed()

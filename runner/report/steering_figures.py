@@ -1,0 +1,69 @@
+"""The course of an adaptive session: the level of each trial, track by track."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from protocols.page import BLUE, GREY, ORANGE, Picture, embed, show
+from runner.report.axes import LEVEL_NAMES, MAX_PANELS, panel_figure
+from runner.results.analysis import Analysis
+from runner.results.trials import Row
+
+_KINDS = {"answers": ("flicker_seen", "acuity_seen"), "eeg": ("flicker_ssvep", "acuity")}
+
+
+def pictures(analysis: Analysis) -> list[Picture]:
+    steering = analysis.results["steering"]
+    if steering is None or steering["kind"] != "adaptive":
+        return []
+    column, by_answers = steering["vary"], steering["source"] == "answers"
+    sought = [
+        (threshold.entry(), threshold.series.levels)
+        for threshold in (*analysis.flicker, *analysis.acuity, *analysis.acuity_seen)
+        if threshold.entry()["kind"] in _KINDS[steering["source"]]
+    ][:MAX_PANELS]
+    if not sought:
+        return []
+    titles = [entry["label"] for entry, _ in sought]
+    y_label = LEVEL_NAMES.get(column, "Spatial frequency (cpd)")
+    figure, panels = panel_figure(titles, "Trial of the track", y_label, height_in=2.3)
+    for axes, (entry, names) in zip(panels, sought, strict=True):
+        colour = ORANGE if by_answers else BLUE
+        if rows := [row for row in analysis.rows if row["condition"] in names]:
+            _draw_trials(axes, rows, column, colour, by_answers)
+            _draw_threshold(axes, entry, "_vpt" if column == "depth_vpt" else "", colour)
+    marks = " Filled: seen. Open: not seen." if by_answers else ""
+    return [
+        embed(
+            figure,
+            f"The level chosen for each trial.{marks} A cross is a trial that does not count. The "
+            "line and the band are the final threshold and its 95 % interval.",
+        )
+    ]
+
+
+def _draw_trials(
+    axes: Axes, rows: Sequence[Row], column: str, colour: str, by_answers: bool
+) -> None:
+    levels = np.array([row[column] for row in rows], float)
+    axes.plot(np.arange(len(rows)) + 1, levels, color=GREY, linewidth=0.8)
+    for number, (row, level) in enumerate(zip(rows, levels, strict=True), 1):
+        counts = row["response"] is not None if by_answers else row["status"] == "ok"
+        face = "white" if by_answers and not row["response"] else colour
+        axes.plot(number, level, "o" if counts else "x", color=colour, mfc=face, markersize=5)
+    ticks = np.unique([float(f"{tick:.2g}") for tick in np.geomspace(min(levels), max(levels), 4)])
+    axes.set_yscale("log")
+    axes.set_yticks(ticks, [show(tick) for tick in ticks])
+    axes.minorticks_off()
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _draw_threshold(axes: Axes, entry: Mapping[str, Any], suffix: str, colour: str) -> None:
+    value, low, high = (entry[key + suffix] for key in ("value", "ci_low", "ci_high"))
+    if value is not None:
+        bottom, top = axes.get_ylim()
+        axes.axhline(value, color=colour, linewidth=1)
+        axes.axhspan(low or bottom, high or top, color=colour, alpha=0.12, linewidth=0)

@@ -1,0 +1,63 @@
+"""What the results owe to a session that steered itself: p-values that allow for it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args
+
+from runner.analysis.sequential import Looks
+from runner.analysis.significance import ALPHA
+from runner.results.inputs import Provenance, Steered
+
+Decision = Literal["established", "hopeless"]
+Entry = Mapping[str, Any]
+
+
+def decision_sentence(condition: str, decision: Decision, n_trials: int, n_planned: int) -> str:
+    """For the journal, from which `_decision` reads it back."""
+    return f"{condition}: {decision} after {n_trials} of {n_planned} trials."
+
+
+def allow_for_steering(entry: Entry, provenance: Provenance) -> dict[str, Any]:
+    """The keys that change in one entry of `conditions`, if its EEG had a say in its trials."""
+    steered, fixed = provenance.steered, entry["p_value"]
+    if steered is None or steered.source != "eeg":
+        return {}
+    changed: dict[str, Any] = {"p_value_unadjusted": fixed}
+    if steered.min_trials is None:
+        # Any count of trials at this level was possible, so each gets an equal share of the 5 %.
+        p_value = None if fixed is None else min(1.0, fixed * steered.n_planned)
+    else:
+        # A trial that is left out now was still followed by a look.
+        n_shown = entry["n_trials"] + entry["n_excluded"]
+        looks = Looks(steered.min_trials, steered.n_planned)
+        p_value = None if fixed is None else looks.p_value(fixed, n_shown)
+        changed["stopped"] = _decision(entry["condition"], provenance)
+    return changed | {"p_value": p_value, "detected": p_value is not None and p_value < ALPHA}
+
+
+def _decision(condition: str, provenance: Provenance) -> Decision | None:
+    texts = [incident.text for incident in provenance.incidents if incident.kind == "decision"]
+    decision: Decision
+    for decision in get_args(Decision):
+        if any(text.startswith(f"{condition}: {decision} after ") for text in texts):
+            return decision
+    return None
+
+
+def steering_summary(steered: Steered | None, entries: Sequence[Entry]) -> dict[str, Any] | None:
+    if steered is None:
+        return None
+    summary = {"source": steered.source, "planned_trials": steered.n_planned}
+    if steered.min_trials is None:
+        return {"kind": "adaptive", "vary": steered.vary} | summary
+    counts = [e["n_trials"] + e["n_excluded"] for e in entries if e["stopped"]]
+    saved = sum(steered.n_planned - count for count in counts)
+    return {"kind": "stopping", "n_stopped": len(counts), "trials_saved": saved} | summary
+
+
+def steering_warnings(entries: Sequence[Entry]) -> list[str]:
+    return [
+        f"{entry['condition']} was stopped as established, but this analysis does not bear that "
+        "out. Its verdict is the one that counts."
+        for entry in entries
+        if entry.get("stopped") == "established" and not entry["detected"]
+    ]
