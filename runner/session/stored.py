@@ -27,6 +27,8 @@ class StoredSession:
     recording: Recording
     trials: list[Trial]
     incidents: list[Incident]
+    journal: list[Entry]
+    """With its times counted from the first EEG sample."""
 
 
 @contextmanager
@@ -56,7 +58,7 @@ def open_stored(folder: Path) -> Iterator[StoredSession]:
         incidents = [*_incidents(timed), *_marker_incidents(timed, list(files.values()))]
         finished = sorted(finished_trials(timed).items())
         trials = [stored_trial(entry, record) for number, entry in finished if number > 0]
-        yield StoredSession(record, recording, trials, incidents)
+        yield StoredSession(record, recording, trials, incidents, timed)
 
 
 def _until(part: Recording, next_s: float) -> Recording:
