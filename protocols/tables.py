@@ -22,7 +22,7 @@ MAX_TABLE_BYTES = 20_000_000
 MAX_COLUMNS = 2000
 _SAMPLE_ROWS = 300
 _MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none", "-"})
-_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 # 1,234 is a whole number in London and a fraction in Paris.
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 _Row = tuple[int, list[str]]
@@ -112,18 +112,23 @@ class Table:
     def _has_commas(self) -> bool:
         return any("," in c and self.is_numeric(i) for i, c in enumerate(self._columns))
 
+    def _is_ambiguous(self, column: int, cell: str) -> bool:
+        if _is_grouped(cell, ","):
+            return self._marks != {","}
+        return _is_grouped(cell, ".") and (self._marks == {","} or "," in self._columns[column])
+
     def _number(self, row: int, column: int, cell: str) -> float:
+        cell = re.sub(r"(?<=\d)[\u00a0\u202f](?=\d{3})", "", cell)
         if "," in cell and "." in cell:
             group, mark = sorted(".,", key=cell.index)
             if re.fullmatch(rf"{_GROUPED.format(group)}[{mark}]\d+", cell):
                 cell = cell.replace(group, "")
-        elif ("," in cell and self._marks != {","} and _is_grouped(cell, ",")) or (
-            "." in cell and self._marks == {","} and _is_grouped(cell, ".")
-        ):
+        elif self._is_ambiguous(column, cell):
             remedy = "write it with no thousands separator, and use one decimal mark throughout"
             raise self.error(row, column, f"this could be thousands or a fraction; {remedy}")
         plain = cell.replace(",", ".")
-        if not _NUMBER.fullmatch(plain) or plain.count(".") > 1 or math.isinf(float(plain)):
+        is_plain = _NUMBER.fullmatch(plain) and plain.isascii() and plain.count(".") <= 1
+        if not is_plain or math.isinf(float(plain)):
             raise self.error(row, column, "give a plain number, without a unit")
         return float(plain)
 

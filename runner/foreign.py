@@ -26,14 +26,13 @@ def align_recording(
     path: Path,
     reading: Reading,
     codes: Sequence[str] = (),
-    marker_stream: str | None = None,
     edge_sign: int = 0,
 ) -> tuple[list[dict[str, Cell]], list[str]]:
     """A row for each event, and notes. `reading` names the photodiode."""
     assert reading.photodiode is not None
     with open_recording(path, reading) as recording:
         channel = find_channel(recording.channels, reading.photodiode)
-        events = _selected(recording, codes, marker_stream)
+        events = _selected(recording, codes, reading.marker_stream)
         # The EEG's scale is of no concern here.
         notes = [note for note in recording.notes if "arbitrary units" not in note]
         timed = [(event.onset_s, _light(event)) for event in events]
@@ -63,7 +62,6 @@ def analyze_recording(
     settings: AnalysisSettings,
     out: Path,
     reading: Reading | None = None,
-    marker_stream: str | None = None,
 ) -> dict[str, Any]:
     """Write trials.tsv, results.json and report.html into `out`, and return the results.
 
@@ -73,17 +71,59 @@ def analyze_recording(
 
     reading = reading or Reading()
     with open_recording(path, reading) as recording:
-        events = _selected(recording, list(conditions), marker_stream)
-        _refuse_if_all_outside(recording, events)
-        trials = [_trial(n, event, conditions, settings) for n, event in enumerate(events, 1)]
-        warnings = _doubts(recording, events, trials, conditions, settings)
-        facts = {
-            "Recording": path.name,
-            "Events": events[0].source,
-            "Sampling rate": f"{recording.nominal_rate_hz:g} Hz",
-        }
-        provenance = Provenance(path.name, facts, tuple(warnings))
+        trials, provenance = foreign_trials(recording, conditions, settings, reading.marker_stream)
         return analyze_trials(recording, trials, settings, provenance, out, reading.photodiode)
+
+
+def foreign_trials(
+    recording: Recording,
+    conditions: Mapping[str, float | None],
+    settings: AnalysisSettings,
+    marker_stream: str | None = None,
+) -> tuple[list[Trial], Provenance]:
+    events = _selected(recording, list(conditions), marker_stream)
+    _refuse_if_all_outside(recording, events)
+    trials = [_trial(n, event, conditions, settings) for n, event in enumerate(events, 1)]
+    warnings = _doubts(recording, events, trials, conditions, settings)
+    name = Path(recording.source).name
+    facts = {
+        "Recording": name,
+        "Events": events[0].source,
+        "Sampling rate": f"{recording.nominal_rate_hz:g} Hz",
+    }
+    return trials, Provenance(name, facts, tuple(warnings))
+
+
+def parse_conditions(texts: Sequence[str]) -> dict[str, float | None]:
+    conditions: dict[str, float | None] = {}
+    for text in texts:
+        code, _, value = (part.strip() for part in text.rpartition("="))
+        try:
+            frequency_hz = (
+                None if value.lower() == "rest" else float(value.lower().removesuffix("hz"))
+            )
+            if not code or not (frequency_hz is None or 0 < frequency_hz < 1e5):
+                raise ValueError(text)
+        except ValueError:
+            raise InputError(
+                f"--condition {text}: give an event code and a frequency above 0, as in 2=13.5, "
+                "or 1=rest. Repeat --condition for each code."
+            ) from None
+        if conditions.setdefault(code, frequency_hz) != frequency_hz:
+            raise InputError(f"--condition {text}: code {code} is given twice. Keep one.")
+    return conditions
+
+
+def protect_results(out: Path) -> None:
+    """Earlier results may be replaced, but not a session's, nor other files of the same names."""
+    if out.is_file():
+        raise InputError(f"--out {out} is a file. Give a folder.")
+    if (out / "session.json").exists():
+        raise InputError(f"--out {out} is a session's folder. Choose another.")
+    if not (out / "results.json").exists():
+        for name in ("trials.tsv", "report.html"):
+            if (out / name).exists():
+                raise InputError(f"--out {out} already holds a {name} of yours. Choose another.")
 
 
 def _selected(recording: Recording, codes: Sequence[str], source: str | None) -> list[Event]:

@@ -76,7 +76,9 @@ def find_edges(
         first = max((before + at) // 2 if before else 0, at - width - round(0.04 * rate_hz))
         last = min(after + width, at + width + round(0.15 * rate_hz))
         rising = sign * light[first:last]
-        rising = rising - np.median(rising[: max(1, at - width - first)])
+        calm = rising[: max(0, at - width - first)]
+        # The end of a brief flash starts from its peak, with no calm before it.
+        rising = rising - (np.median(calm) if len(calm) > width else rising[: at - first + 1].min())
         top_at, top = _top(rising, at - first, min(after, last) - first, rate_hz)
         half = _crossing(rising[: top_at + 1], top / 2, at - first - 2 * width)
         if half is None:

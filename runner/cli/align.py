@@ -33,9 +33,11 @@ def align(
     from runner.recordings.files import Reading
 
     _protect(out)
-    reading = Reading(events, stream, rate_hz=rate, photodiode=photodiode)
+    reading = Reading(
+        events, stream, rate_hz=rate, photodiode=photodiode, marker_stream=marker_stream
+    )
     sign = {"rising": 1, "falling": -1, None: 0}[edge]
-    rows, notes = align_recording(recording, reading, event or (), marker_stream, sign)
+    rows, notes = align_recording(recording, reading, event or (), sign)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         write_tsv(out, rows)

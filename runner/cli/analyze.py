@@ -44,6 +44,7 @@ def analyze(
     """Analyse a session again from its raw files, or a recording made elsewhere."""
     from protocols.analysis import AnalysisSettings
     from protocols.settings import validate
+    from runner.foreign import analyze_recording, parse_conditions, protect_results
     from runner.results.summary import summary_lines
 
     names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
@@ -53,7 +54,7 @@ def analyze(
     if not source.exists():
         raise InputError(f"{source}: no such session folder or recording. Check the path.")
     if out is not None and out.resolve() != source.resolve():
-        _protect(out)
+        protect_results(out)
     if source.is_dir():
         from runner.session.analysis import analyze_session
 
@@ -66,7 +67,6 @@ def analyze(
             )
         results = analyze_session(source, {key: getattr(settings, key) for key in overrides}, out)
     else:
-        from runner.foreign import analyze_recording
         from runner.recordings.files import Reading
 
         if not condition or out is None or out.is_file():
@@ -74,40 +74,6 @@ def analyze(
                 "A recording needs --condition CODE=HZ, --window START_S STOP_S and --out DIR. "
                 f'To see its event codes: ssvep inspect "{source}"'
             )
-        reading = Reading(events, stream, unit, rate, photodiode)
-        results = analyze_recording(
-            source, _conditions(condition), settings, out, reading, marker_stream
-        )
+        reading = Reading(events, stream, unit, rate, photodiode, marker_stream)
+        results = analyze_recording(source, parse_conditions(condition), settings, out, reading)
     typer.echo("\n".join([*summary_lines(results), f"Report: {(out or source) / 'report.html'}"]))
-
-
-def _conditions(texts: list[str]) -> dict[str, float | None]:
-    conditions: dict[str, float | None] = {}
-    for text in texts:
-        code, _, value = (part.strip() for part in text.rpartition("="))
-        try:
-            frequency_hz = (
-                None if value.lower() == "rest" else float(value.lower().removesuffix("hz"))
-            )
-            if not code or not (frequency_hz is None or 0 < frequency_hz < 1e5):
-                raise ValueError(text)
-        except ValueError:
-            raise InputError(
-                f"--condition {text}: give an event code and a frequency above 0, as in 2=13.5, "
-                "or 1=rest. Repeat --condition for each code."
-            ) from None
-        if conditions.setdefault(code, frequency_hz) != frequency_hz:
-            raise InputError(f"--condition {text}: code {code} is given twice. Keep one.")
-    return conditions
-
-
-def _protect(out: Path) -> None:
-    """Earlier results may be replaced, but not a session's, nor other files of the same names."""
-    if out.is_file():
-        raise InputError(f"--out {out} is a file. Give a folder.")
-    if (out / "session.json").exists():
-        raise InputError(f"--out {out} is a session's folder. Choose another.")
-    if not (out / "results.json").exists():
-        for name in ("trials.tsv", "report.html"):
-            if (out / name).exists():
-                raise InputError(f"--out {out} already holds a {name} of yours. Choose another.")

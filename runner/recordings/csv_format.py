@@ -86,8 +86,7 @@ def _time_axis(
         tick_s = tick_s or (1e-3 if 1e12 < stamps[0] < 1e13 else 1.0)
         measured_hz = per_tick / tick_s
         if rate_hz is None and measured_hz >= _LOWEST_RATE_HZ:
-            is_whole = abs(round(measured_hz) / measured_hz - 1) < 0.001
-            rate_hz = float(round(measured_hz)) if is_whole else measured_hz
+            rate_hz = _nominal_rate(stamps * tick_s, measured_hz)
         if rate_hz is None:
             raise InputError(
                 f"{table.path}: as seconds, {names[column]} gives {measured_hz:.3g} samples a "
@@ -102,6 +101,12 @@ def _time_axis(
             "with --rate."
         )
     return rate_hz, Timeline(0.0, (Segment(0, len(table.lines), 0.0, rate_hz),), notes)
+
+
+def _nominal_rate(times_s: Floats, rough_hz: float) -> float:
+    segments = timeline(times_s, rough_hz, {}).segments
+    fitted_hz = max(segments, key=lambda segment: segment.n_samples).rate_hz
+    return float(round(fitted_hz)) if abs(round(fitted_hz) / fitted_hz - 1) < 0.001 else fitted_hz
 
 
 def _stamps(table: Table, column: int) -> Floats:

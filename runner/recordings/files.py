@@ -32,6 +32,7 @@ class Reading:
     unit: str | None = None
     rate_hz: float | None = None
     photodiode: str | None = None
+    marker_stream: str | None = None
 
 
 @contextmanager
@@ -61,7 +62,7 @@ def open_recording(path: Path, reading: Reading | None = None) -> Iterator[Recor
         else:
             known = ", ".join((".xdf", *_THROUGH_MNE, *_TABLES))
             raise InputError(f"{path}: not a known kind of recording. These are read: {known}.")
-        if events := reading.events or _events_beside(path):
+        if events := reading.events or (None if reading.marker_stream else _events_beside(path)):
             recording = replace(recording, events=read_events(events, recording))
         if len(recording.events) > MAX_EVENTS:
             raise InputError(f"{path}: more events than the limit of {MAX_EVENTS:,}.")

@@ -15,6 +15,7 @@ from runner.recordings.clock_offsets import fit_line
 from runner.recordings.recording import Segment
 
 _SMALLEST_GAP_S = 0.002
+_SMALLEST_STEP_BACK_S = 0.005
 _LOOK_S = 2.0
 _LONG_SEGMENT_S = 10.0
 _MAX_FIT_POINTS = 200_000
@@ -97,7 +98,7 @@ def _find_breaks(lateness: Floats, rate_hz: float) -> tuple[list[int], float]:
         # A backlog takes as many samples to clear as were held up.
         stop = min(len(lateness), at + look + round(2 * min(abs(jump_s), 30) * rate_hz))
         few = (stop - at if jump_s > 0 else at - start) < look / 2
-        needed_s = max(least_s, 2 * jitter_s) if few else least_s
+        needed_s = max(least_s, 2 * jitter_s * few, _SMALLEST_STEP_BACK_S * (jump_s < 0))
         if jump_s > 0:
             shift_s = earliest(at, stop, at) - before_s
         else:
