@@ -19,7 +19,7 @@ def on_mains(frequency_hz: float, mains_hz: float, duration_s: float) -> bool:
 def describe_collisions(
     tags_hz: Iterable[float], harmonics: int, mains_hz: float, duration_s: float
 ) -> list[str]:
-    """A sentence for each tag that meets the mains, and for each pair of tags that meet."""
+    """Sentences on the tags that meet the mains, and on those that meet one another."""
     tags = sorted(set(tags_hz))
     orders = range(1, harmonics + 1)
     sentences = []
@@ -30,14 +30,14 @@ def describe_collisions(
                 f"The {tag:.4g} Hz tag collides with the {mains_hz:g} Hz mains at {lines} Hz, "
                 "where its verdicts do not look."
             )
+    multiples = []
     for tag, other in permutations(tags, 2):
         order = round(tag / other)
         near = abs(tag - order * other) < 1 / duration_s
         if near and order == 1 and other < tag:
             sentences.append(f"{duration_s:.3g} s cannot tell {other:.4g} Hz from {tag:.4g} Hz.")
         elif near and 1 < order <= max(harmonics, 2):
-            sentences.append(
-                f"The {tag:.4g} Hz tag is harmonic {order} of the {other:.4g} Hz tag, so single "
-                "trials of the two can be confused."
-            )
+            multiples.append(f"{tag:.4g} Hz is harmonic {order} of {other:.4g} Hz")
+    if multiples:
+        sentences.append(f"Single trials of some tags can be confused: {'; '.join(multiples)}.")
     return sentences

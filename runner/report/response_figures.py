@@ -57,6 +57,9 @@ class AmplitudeView:
     def noise(self, line: Results) -> float:
         return float(line["noise" if self.averaged else "epoch_noise"])
 
+    def clearest(self, lines: Sequence[Results]) -> Results:
+        return max(lines, key=lambda line: self.amplitude(line) / (self.noise(line) or 1))
+
     def errors(self, lines: Sequence[Results]) -> list[list[float]] | None:
         keys = ("amplitude_ci_low", "amplitude_ci_high")
         errors = [[abs(line[key] - line["amplitude"]) for line in lines] for key in keys]
@@ -156,12 +159,16 @@ def spectra(analysis: Analysis, view: AmplitudeView) -> list[Picture]:
     rest = next((c.epochs for c in dataset.conditions if c.frequency_hz is None), None)
     for axes, (condition, tag_hz) in zip(panels, shown, strict=True):
         lines_hz = tag_hz * np.arange(1, dataset.settings.harmonics + 1)
-        quiet = condition.baselines or rest
+        quiet = max(filter(None, (condition.baselines, rest)), key=_duration_s, default=None)
         _draw_spectrum(axes, condition.epochs, quiet, lines_hz, dataset.mains_hz, view)
     has_quiet = any(line.get_color() == GREY for axes in panels for line in axes.lines)
     grey = " Grey: the same without the stimulus." if has_quiet else ""
     caption = f"Spectra {view.words}, with the mains blanked. Triangles mark the harmonics."
     return [embed(figure, caption + grey + choice)]
+
+
+def _duration_s(epochs: Epochs) -> float:
+    return epochs.duration_s
 
 
 def _draw_spectrum(

@@ -95,7 +95,7 @@ def test_the_interval_of_an_amplitude_holds_the_truth_about_19_times_in_20(noise
 
 def test_collisions_with_the_mains_and_between_tags_are_named():
     sentences = describe_collisions([6.25, 12.5, 25, 37], 2, 50, 3.0)
-    assert len(sentences) == 3
+    assert len(sentences) == 2
     assert "25 Hz tag collides with the 50 Hz mains at 50 Hz" in sentences[0]
-    assert "12.5 Hz tag is harmonic 2 of the 6.25 Hz tag" in sentences[1]
+    assert "12.5 Hz is harmonic 2 of 6.25 Hz; 25 Hz is harmonic 2 of 12.5 Hz" in sentences[1]
     assert describe_collisions([7, 13, 19, 37, 48, 60], 2, 50, 3.0) == []
