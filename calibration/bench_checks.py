@@ -13,7 +13,9 @@ from protocols.errors import DeviceError
 from protocols.stimulus import Floats
 
 # Parts of the highest allowed level. Even at twenty times the scale, the last is within the limit.
-PROBES = (0.0, 0.004, 0.02, 0.045)
+PROBES = (0.004, 0.02, 0.045)
+# Only while next to no current flows, as under a negative offset.
+FURTHER_PROBES = (0.08, 0.13, 0.2, 0.3)
 SCALE_TOLERANCE = 0.1
 CURRENT_NOISE_A = 0.002
 HEADROOM_V = 3.0
@@ -31,10 +33,12 @@ def check_bench(station: Station, panel: PanelSettings) -> BenchCheck:
     station.log.stage(f"Panel {panel.name}: bench checks at low current")
     ceiling_v = max_volts(panel, station.rig.limits)
     nominal = panel.current_range_a / FULL_SCALE_V
-    points = []
-    for part in PROBES:
+    points = [(0.0, _current_at(station, panel, 0.0))]
+    for part in PROBES + FURTHER_PROBES:
         points.append((part * ceiling_v, _current_at(station, panel, part * ceiling_v)))
-        if part and points[-1][1] - points[0][1] > 0.06 * ceiling_v * nominal:
+        before_a, now_a = (current_a - points[0][1] for _, current_a in points[-2:])
+        too_much = part in PROBES and now_a > 0.06 * ceiling_v * nominal
+        if too_much or (part >= PROBES[-1] and before_a > CURRENT_NOISE_A):
             break
     (low_v, low_a), (high_v, high_a) = points[-2:]
     gain = (high_a - low_a) / (high_v - low_v)

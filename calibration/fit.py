@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
+from scipy.ndimage import median_filter
 from scipy.optimize import isotonic_regression, minimize_scalar
 
 from calibration.records import Curve, Fit
@@ -21,6 +22,7 @@ POINTS = 256
 STIFFNESSES = np.logspace(-4, 7, 34)
 # Meters err in proportion to the reading, down to a floor at this part of the brightest one.
 FLOOR = 0.02
+STRAY = 0.2
 DARK = 0.002
 STEEP_EXPONENT = 1.4
 
@@ -31,9 +33,8 @@ class UnfitReadings(SsvepError):
 
 def fit_curve(levels: Floats, readings: Floats, grid: Floats | None = None) -> Curve:
     """Fit all readings; a level may have several. The table spans the levels, or else `grid`."""
-    distinct, index, counts = np.unique(levels, return_inverse=True, return_counts=True)
-    means = np.bincount(index, readings) / counts
-    _require_rise(distinct, means)
+    sound = _without_strays(levels, readings)
+    distinct, means, counts = _by_level(levels[sound], readings[sound])
     if grid is None:
         grid = np.linspace(distinct[0], distinct[-1], POINTS)
     lit = slice(_first_lit(distinct, means), None)
@@ -43,18 +44,42 @@ def fit_curve(levels: Floats, readings: Floats, grid: Floats | None = None) -> C
     light = isotonic_regression(np.maximum(light, 0)).x
     # Flat stretches, as below an LED's threshold, get a slope too small to see but invertible.
     light = light + np.linspace(0, 1e-7 * means.max(), len(grid))
-    law = PowerLaw.fitted(distinct, means)
+    every_level, every_mean, _ = _by_level(levels, readings)
+    law = PowerLaw.fitted(every_level, every_mean)
     fit = Fit(
         levels=tuple(levels),
         readings=tuple(readings),
         offset=law.offset,
         scale=law.scale,
         exponent=law.exponent,
-        power_law_rmse=_rms(means - law(distinct)),
+        power_law_rmse=_rms(every_mean - law(every_level)),
         rmse=_rms(means - np.interp(distinct, grid, light)),
         held_out_rmse=_rms(held_out),
+        strays=int(np.sum(~sound)),
     )
     return Curve(levels=tuple(grid), light=tuple(light), uncertainty=tuple(uncertainty), fit=fit)
+
+
+def _by_level(levels: Floats, readings: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    distinct, index, counts = np.unique(levels, return_inverse=True, return_counts=True)
+    return distinct, np.bincount(index, readings) / counts, counts
+
+
+def _without_strays(levels: Floats, readings: Floats) -> NDArray[np.bool_]:
+    """False for a reading far beyond those of both neighbouring levels, such as a typing slip."""
+    distinct, index, counts = np.unique(levels, return_inverse=True, return_counts=True)
+    if len(distinct) < MIN_LEVELS:
+        raise UnfitReadings(
+            f"{len(distinct)} different levels are too few; {MIN_LEVELS} are needed"
+        )
+    ordered, starts = readings[np.lexsort((readings, levels))], np.cumsum(counts) - counts
+    medians = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    _require_rise(distinct, medians)
+    usual = np.pad(median_filter(medians, 3, mode="nearest"), 1, mode="edge")
+    below, above, slack = usual[:-2][index], usual[2:][index], 0.01 * usual.max()
+    return np.asarray(
+        (readings >= (1 - STRAY) * below - slack) & (readings <= (1 + STRAY) * above + slack)
+    )
 
 
 @dataclass(frozen=True)
@@ -137,8 +162,6 @@ def _bending(knots: Floats) -> Floats:
 
 
 def _require_rise(levels: Floats, means: Floats) -> None:
-    if len(levels) < MIN_LEVELS:
-        raise UnfitReadings(f"{len(levels)} different levels are too few; {MIN_LEVELS} are needed")
     # Long tables are judged by the medians of runs of levels, so that one stray is no fall.
     runs = np.array_split(np.arange(len(levels)), min(len(levels), max(32, len(levels) // 16)))
     at = np.array([np.median(levels[run]) for run in runs])

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from calibration.lock_in import Cycle, Step, Trace, measure_cycle, measure_step
+from calibration.panel import reaches_for_dark
 from calibration.sensors import Sensor
 from calibration.station import Station
 from drivers.led.waveform import Waveform
@@ -21,8 +22,9 @@ LEAD_S = 0.25
 STEP_RECORD_S, STEP_AT_S = 1.4, 0.35
 PRECISION = 0.0025
 LINEARITY = 0.03
-# An AC-coupled sensor does not show its own gain drifting.
-AC_DRIFT = 0.004
+# Allowances. The panel's warmth moves between the meter's reading of a step and the sensor's,
+# and an AC-coupled sensor does not show its own gain drifting.
+DC_DRIFT, AC_DRIFT = 0.002, 0.005
 MAINS_HZ = (50.0, 60.0)
 
 
@@ -46,6 +48,11 @@ def burst_of(flicker: Flicker) -> Flicker:
     return replace(flicker, duration_s=cycles / flicker.frequency_hz)
 
 
+def by_extremes(flicker: Flicker) -> bool:
+    """Whether the depth is read from the bright and dark levels, and not from the fundamental."""
+    return reaches_for_dark(flicker) and flicker.waveform != "sine"
+
+
 def _record_s(frequency_hz: float) -> float:
     return max(RECORD_S, MIN_CYCLES / frequency_hz)
 
@@ -57,8 +64,11 @@ class Gauge:
         sensor.prepare(self._strong_flicker)
         repeats = station.effort.repeats
         steps = [self._step_from(volts) for _ in range(repeats) for volts in others]
-        scales = np.array([step.size for step in steps]).reshape(repeats, -1).mean(axis=0)
-        if np.ptp(scales) > LINEARITY * np.abs(scales).max():
+        sizes = np.array([step.size for step in steps]).reshape(repeats, -1)
+        scales = sizes.mean(axis=0)
+        # A noisy light meter is no fault of the photodiode's.
+        scatter = math.sqrt(sizes.var(axis=0).sum() / max(repeats - 1, 1))
+        if np.ptp(scales) > LINEARITY * np.abs(scales).max() + 2 * scatter:
             raise DeviceError(
                 f"The photodiode is saturated or not linear: its response to a brighter step is "
                 f"{scales[-1] / scales[0]:.0%} of that to a darker one. Dim it with a neutral "
@@ -72,7 +82,7 @@ class Gauge:
         spread = zeros if self._dc else [step.size for step in steps]
         self._scale_sd = math.hypot(
             float(np.std(spread, ddof=1)) / math.sqrt(len(steps)) / self._scale,
-            0.001 if self._dc else AC_DRIFT,
+            DC_DRIFT if self._dc else AC_DRIFT,
         )
 
     @property
@@ -90,6 +100,7 @@ class Gauge:
         shortest = min(flicker.duty, 1 - flicker.duty)
         return (
             flicker.frequency_hz / (2 * shortest) <= self._sensor.highest_hz
+            and (flicker.frequency_hz <= self._sensor.flat_to_hz or by_extremes(flicker))
             and burst_of(flicker).duration_s <= self._station.rig.limits.max_flicker_s
         )
 
@@ -104,48 +115,60 @@ class Gauge:
         panels.load([waveforms])
         panels.hold(self._rest)
         panels.arm(waveforms)
-        # Hum at the flicker's own frequency cancels between two bursts in opposite phase.
         on_mains = any(
             abs(flicker.frequency_hz - harmonic * hz) < 1
             for hz in ([mains_hz] if mains_hz else MAINS_HZ)
             for harmonic in (1, 2, 3)
         )
-        phases = (0.0, 0.5) if on_mains else (None,)
         cycles: list[Cycle] = []
         while True:
-            cycles += [self._burst(flicker, phase) for phase in phases]
-            result = self._combined(cycles, len(phases))
+            cycles.append(self._against_hum(flicker) if on_mains else self._burst(flicker))
+            result = self._combined(cycles)
             if result.sd <= PRECISION * result.fundamental or (
                 len(cycles) >= self._station.effort.bursts
             ):
                 break
-        panels.verify()
         rounding_sd = float(np.mean([cycle.rounding_sd for cycle in cycles])) / abs(self._scale)
         sd = math.hypot(result.sd, rounding_sd, self._scale_sd * result.fundamental)
         return replace(result, sd=sd)
 
-    def _burst(self, flicker: Flicker, phase: float | None) -> Cycle:
+    def _against_hum(self, flicker: Flicker) -> Cycle:
+        """Two bursts in opposite phase have the mean power of the flicker plus that of the hum."""
+        hum = self._record(flicker)
+        pair = self._burst(flicker, 0.0), self._burst(flicker, 0.5)
+        both = Cycle(*np.mean([astuple(cycle) for cycle in pair], axis=0).tolist())
+        power = np.mean([cycle.amplitude**2 for cycle in pair]) - hum.amplitude**2
+        return replace(both, amplitude=math.sqrt(max(power, 0)))
+
+    def _burst(self, flicker: Flicker, phase: float | None = None) -> Cycle:
         assert flicker.frequency_hz is not None
         clock, frequency_hz = self._station.clock, flicker.frequency_hz
         if phase is not None:
             clock.sleep((phase - clock.now() * frequency_hz) % 1 / frequency_hz)
         fired_s = self._station.panels.fire()
         clock.sleep(LEAD_S)
-        trace = self._sensor.record(_record_s(frequency_hz), frequency_hz)
+        cycle = self._record(flicker)
         clock.sleep(fired_s + flicker.duration_s + LEAD_S - clock.now())
+        self._station.panels.verify()
+        return cycle
+
+    def _record(self, flicker: Flicker) -> Cycle:
+        assert flicker.frequency_hz is not None
+        frequency_hz = flicker.frequency_hz
+        trace = self._sensor.record(_record_s(frequency_hz), frequency_hz)
         # Some photodiode circuits read lower in brighter light.
         upright = Trace(trace.samples * math.copysign(1, self._scale), trace.rate_hz)
         return measure_cycle(upright, frequency_hz, float(flicker.duty), self._decay_s)
 
-    def _combined(self, cycles: list[Cycle], group: int) -> Modulation:
+    def _combined(self, cycles: list[Cycle]) -> Modulation:
         # Against its own mean, a DC-coupled reading is free of any drift in gain.
         levels = np.array([self._level(c.mean * math.copysign(1, self._scale)) for c in cycles])
         means = levels if self._dc else np.full(len(cycles), abs(self._scale))
         values = [(c.amplitude, c.amplitude_sd, c.high, c.low, c.area_above) for c in cycles]
         amplitudes, sds, highs, lows, areas = np.array(values).T / means
         sd = math.sqrt(np.sum(sds**2)) / len(cycles)
-        if len(groups := amplitudes.reshape(-1, group).mean(axis=1)) > 2:
-            sd = max(sd, float(np.std(groups, ddof=1)) / math.sqrt(len(groups)))
+        if len(cycles) > 2:
+            sd = max(sd, float(np.std(amplitudes, ddof=1)) / math.sqrt(len(cycles)))
         return Modulation(
             float(amplitudes.mean()),
             sd,

@@ -32,7 +32,7 @@ def measure_gains(
     flickers: Sequence[Flicker],
 ) -> PanelCalibration:
     """The panel with its gains, measured around its share of `mean_lux` with the others dark."""
-    if station.sensor is None:
+    if station.sensor is None or station.sensor.flat_to_hz < LADDER_HZ:
         return panel
     station.log.stage(f"Panel {panel.name}: small depths, by lock-in")
     alone = whole.model_copy(update={"panels": (panel,)})

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.files import LedCalibration
-from calibration.gauge import Gauge, Modulation, burst_of
+from calibration.gauge import Gauge, burst_of, by_extremes
 from calibration.lock_in import fundamental
 from calibration.panel import reaches_for_dark
 from calibration.readings import WarmUp, wait_until_steady
@@ -49,8 +49,8 @@ def verify_led(
     left_out = sum(flicker.frequency_hz is not None for flicker in distinct) - len(depths)
     if left_out:
         station.log.note(
-            f"{left_out} flickers are too fast, brief or slow for the photodiode's samples, and "
-            "were not verified. Raise the amplifier's rate, or limits.max_flicker_s."
+            f"Flickers too fast, brief or slow to measure, and so not verified: {left_out}. "
+            "An amplifier must sample 30 times as fast as the flicker."
             if station.sensor
             else "The rig has no [photodiode] and no [multimeter], so only the steady light is "
             "verified. Depths rest on the slope of the curve, with no correction for frequency."
@@ -80,14 +80,14 @@ def telling_few(flickers: Sequence[Flicker]) -> list[Flicker]:
 
 def read_steady(station: Station, rest: Mapping[str, float], /, **about: Cell) -> WarmUp:
     def read() -> float:
+        # A load that has reset may draw ten times the current, so it is never left unwatched.
+        station.panels.verify()
         lux = station.lux_meter.read()
         station.log.add("warm-up", **about, lux=lux)
         return lux
 
     station.panels.hold(rest)
-    warm = wait_until_steady(read, station.clock, station.effort)
-    station.panels.verify()
-    return warm
+    return wait_until_steady(read, station.clock, station.effort)
 
 
 def largest_vpp(calibration: LedCalibration, flickers: Iterable[Flicker]) -> float:
@@ -119,10 +119,17 @@ def _check(
     burst, deep = burst_of(flicker), reaches_for_dark(flicker)
     resting_level = gauge.resting_level() if deep else math.nan
     measured = gauge.measure(burst, calibration.waveforms(burst))
-    extremes = (measured.high - measured.low) / (measured.high + measured.low)
+    extremes = _depth(measured.high - 1, 1 - measured.low)
     sine = flicker.waveform == "sine"
-    depth = extremes if deep and not sine else _depth_by_fundamental(flicker, measured)
-    uncertainty = 2 * flicker.depth * measured.sd / max(measured.fundamental, measured.sd, 1e-12)
+    up, down = measured.high - 1, 1 - measured.low
+    if not by_extremes(flicker):
+        # The ideal waveform that has the measured fundamental.
+        ratio = measured.fundamental / fundamental(flicker.cycle_lux())
+        up = ratio * (flicker.high_lux - flicker.mean_lux)
+        down = ratio * (flicker.mean_lux - flicker.low_lux)
+    depth = _depth(up, down)
+    stretch = 1 + 2 * measured.sd / max(measured.fundamental, measured.sd, 1e-12)
+    uncertainty = _depth(up * stretch, down * stretch) - depth
     mean_lux = rest_lux * measured.mean_level / resting_level
     allowed = calibration.tolerance * flicker.depth
     mean_is_off = abs(mean_lux / flicker.mean_lux - 1) > calibration.tolerance
@@ -148,8 +155,6 @@ def _check(
     )
 
 
-def _depth_by_fundamental(flicker: Flicker, measured: Modulation) -> float:
-    """The depth of the ideal waveform that has the measured fundamental."""
-    ratio = measured.fundamental * flicker.mean_lux / fundamental(flicker.cycle_lux())
-    up, down = flicker.high_lux - flicker.mean_lux, flicker.mean_lux - flicker.low_lux
-    return ratio * (up + down) / (2 * flicker.mean_lux + ratio * (up - down))
+def _depth(up: float, down: float) -> float:
+    """Michelson depth, from the swings about the mean in parts of it."""
+    return (up + down) / (2 + up - down)

@@ -32,7 +32,7 @@ class Effort:
 
 
 THOROUGH = Effort()
-TYPED = Effort(levels=13, repeats=2, reference_every=3, poll_s=60)
+TYPED = Effort(levels=11, reference_every=4, poll_s=60)
 BRIEF = Effort(repeats=2, steady_window_s=60)
 
 

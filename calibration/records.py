@@ -49,6 +49,8 @@ class Fit(Settings):
     """Of the curve that is used, which follows the readings more closely than a power law."""
     held_out_rmse: float
     """Of each level in turn against the curve fitted without it."""
+    strays: int = 0
+    """Readings that the curve and its errors leave out. The power law includes them."""
 
     @model_validator(mode="after")
     def _paired(self) -> Self:

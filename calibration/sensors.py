@@ -22,7 +22,11 @@ class Sensor(typing.Protocol):
 
     @property
     def highest_hz(self) -> float:
-        """The fastest flicker that it can measure."""
+        """The fastest flicker whose bright and dark parts it tells apart."""
+
+    @property
+    def flat_to_hz(self) -> float:
+        """Further up, its own low-pass would be taken for the panel's."""
 
     def prepare(self, flicker: Callable[[float, float], object]) -> None:
         """Before the first record. `flicker(frequency_hz, duration_s)` starts a strong one."""
@@ -41,8 +45,12 @@ class AmplifierSensor:
 
     @property
     def highest_hz(self) -> float:
-        # Further up, the amplifier's own low-pass would be taken for the panel's.
         return self._amplifier.rate_hz / 8
+
+    @property
+    def flat_to_hz(self) -> float:
+        # A filter with its corner at a fifth of the rate has lost about 1 % here.
+        return self._amplifier.rate_hz / 30
 
     def prepare(self, flicker: Callable[[float, float], object]) -> None:
         """The amplifier knows its rate."""
@@ -72,6 +80,11 @@ class MultimeterSensor:
     @property
     def highest_hz(self) -> float:
         return 0.2 / self._reading_s
+
+    @property
+    def flat_to_hz(self) -> float:
+        # Each reading averages over 0.4 ms.
+        return 180.0
 
     def prepare(self, flicker: Callable[[float, float], object]) -> None:
         """Time the readings against the generator's crystal."""

@@ -75,4 +75,5 @@ def _of_latency(calibration: LatencyCalibration) -> list[Finding]:
 
 
 def _law(fit: Fit, unit: str) -> str:
-    return f"as a power law: exponent {fit.exponent:.3f}, RMSE {fit.power_law_rmse:.3g} {unit}"
+    law = f"as a power law: exponent {fit.exponent:.3f}, RMSE {fit.power_law_rmse:.3g} {unit}"
+    return law + (f"; stray readings left out of the curve: {fit.strays}" if fit.strays else "")

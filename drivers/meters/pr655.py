@@ -8,6 +8,7 @@ from drivers.serial_port import open_serial
 from protocols.errors import DeviceError
 
 LETTER_S = 0.01
+SETTLE_S = 0.1
 TOO_DARK = -8
 FAULTS = {
     -1: "the light is not constant. Check for flicker, or set the meter's sync.",
@@ -35,6 +36,7 @@ class Pr655:
         return f"serial {self._fields('D110')[-1]}"
 
     def read(self) -> float:
+        self._clock.sleep(SETTLE_S)
         fields = self._fields("M1")
         if int(fields[0]) == TOO_DARK:
             return 0.0
