@@ -4,7 +4,7 @@ BIN := .venv/bin
 SYSTEM_PACKAGES := xvfb libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa fontconfig xdotool chromium
 SYSTEM_COMMANDS := Xvfb xdotool chromium fc-list
 
-.PHONY: demo test lint wheel-check bench system-packages
+.PHONY: demo test lint bench system-packages
 
 demo: .venv/installed
 	$(BIN)/ssvep demo
@@ -17,9 +17,6 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-
-wheel-check: .venv/installed-dev
-	$(BIN)/python -m tests.wheel_check
 
 bench: .venv/installed-dev system-packages
 	$(BIN)/python -m benchmarks.speed

@@ -15,7 +15,8 @@ from protocols.stimulus import Stimulus
 from runner.presenters.interface import Shown
 
 TICK_S = 0.02
-TEST_STEP_S, TEST_STEP, TEST_RATE_HZ = 0.2, 0.95, 1000
+TEST_STEP_S, TEST_RATE_HZ = 0.2, 1000
+LEAST_TEST_STEP, LARGEST_TEST_STEP = 0.05, 0.5
 # Covers the generator's delay after the trigger.
 RUN_OUT_S = 0.02
 
@@ -35,7 +36,7 @@ class LedPresenter:
         self._clock = clock
         self._started = False
         self._current_warning: str | None = None
-        self._mean_lux = 0.0
+        self._mean_lux = self._step = 0.0
         self._flicker: Flicker | None = None
 
     def start(self, stimuli: Sequence[Stimulus]) -> None:
@@ -44,6 +45,9 @@ class LedPresenter:
             self._panels.reconnect()
         self._started = True
         self._mean_lux = self._mean_lux or flickers[0].mean_lux
+        # As deep as the flicker, within bounds: a sensor set for deep flicker may miss less.
+        deepest = max(flicker.depth for flicker in flickers)
+        self._step = min(max(deepest, LEAST_TEST_STEP), LARGEST_TEST_STEP)
         waveforms = [self._calibration.waveforms(f) for f in flickers if f.frequency_hz]
         waveforms.append(self._test_step())
         self._panels.load(waveforms)
@@ -103,7 +107,7 @@ class LedPresenter:
         """Downwards, so that it can pass no limit."""
         samples = round(TEST_STEP_S * TEST_RATE_HZ)
         return {
-            panel: Waveform(rest_v, np.full(samples, TEST_STEP * rest_v), TEST_RATE_HZ)
+            panel: Waveform(rest_v, np.full(samples, (1 - self._step) * rest_v), TEST_RATE_HZ)
             for panel, rest_v in self._calibration.rest_volts(self._mean_lux).items()
         }
 

@@ -39,8 +39,8 @@ def start():
 
     yield begin
     for process in started:
-        process.kill()
-        process.communicate()
+        with process:
+            process.kill()
 
 
 @pytest.fixture
@@ -121,6 +121,8 @@ def test_killing_every_process_loses_little_and_the_flicker_ends_by_itself(start
 def test_at_a_terminal_screening_is_asked_and_the_keys_act(start, rig, tmp_path):
     # Without its [simulation] section the rig counts as real. LSL stays on loopback regardless.
     rig.path.write_text(rig.path.read_text().replace("[simulation]\nlsl_session", "# "))
+    calibration = tmp_path / "rig-simulated-calibration.json"
+    calibration.write_text(calibration.read_text().replace('"simulation"', '"rig"'))
     session = Folder(tmp_path / "s")
     arguments = (
         "run",
