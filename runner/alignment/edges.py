@@ -78,7 +78,7 @@ def find_edges(
         rising = sign * light[first:last]
         calm = rising[: max(0, at - width - first)]
         # The end of a brief flash starts from its peak, with no calm before it.
-        rising = rising - (np.median(calm) if len(calm) > width else rising[: at - first + 1].min())
+        rising -= np.median(calm) if len(calm) > width else (sign * light[before : at + 1]).min()
         top_at, top = _top(rising, at - first, min(after, last) - first, rate_hz)
         half = _crossing(rising[: top_at + 1], top / 2, at - first - 2 * width)
         if half is None:

@@ -10,6 +10,8 @@ from protocols.stimulus import Floats
 # Below this the two clocks are one, and the offsets only measure their own noise.
 SAME_CLOCK_S = 0.0003
 _STEP_S = 0.01
+# A busy computer or network can make offsets wrong by this much, many times in a row.
+_WORST_ERROR_S = 0.5
 _MAX_DRIFT = 2e-4
 # Offsets and samples that were taken together reach the file up to this far apart.
 _SLACK_S = 1.0
@@ -21,7 +23,7 @@ def to_recorder_clock(
     """The times, and by how much the stream's clock stepped before which samples."""
     if not len(stamps) or not offsets:
         return stamps, {}
-    runs = _steady_runs(np.array(offsets))
+    runs = _steady_runs(np.array(offsets), stamps)
     edges = [0]
     steps = {}
     for before, after in pairwise(runs):
@@ -38,21 +40,21 @@ def to_recorder_clock(
 
 def fit_line(x: Floats, y: Floats) -> tuple[float, float]:
     """Intercept and slope by least squares, without the points that lie far off."""
-    keep = np.ones(len(x), dtype=bool)
-    for _ in range(4):
+    # Start from the median slope: a run of wrong points at one end would tilt least squares.
+    half = (len(x) + 1) // 2
+    runs, rises = x[half:] - x[: len(x) - half], y[half:] - y[: len(x) - half]
+    slope = np.median(rises[runs != 0] / runs[runs != 0]) if runs.any() else 0.0
+    for _ in range(3):
+        residual = y - slope * (x - x[0])
+        distance = np.abs(residual - np.median(residual))
+        keep = distance <= 6 * np.median(distance)
         x_mean, y_mean = x[keep].mean(), y[keep].mean()
         centred = x[keep] - x_mean
         slope = centred @ (y[keep] - y_mean) / (centred @ centred or 1.0)
-        residual = y - y_mean - slope * (x - x_mean)
-        distance = np.abs(residual - np.median(residual))
-        near = distance <= 6 * np.median(distance)
-        if np.array_equal(near, keep):
-            break
-        keep = near
     return float(y_mean - slope * x_mean), float(slope)
 
 
-def _steady_runs(offsets: Floats) -> list[Floats]:
+def _steady_runs(offsets: Floats, stamps: Floats) -> list[Floats]:
     def steps(first: Floats, second: Floats) -> np.ndarray:
         change = second - first
         return np.asarray(np.abs(change[:, 1]) > _STEP_S + _MAX_DRIFT * np.abs(change[:, 0]))
@@ -61,7 +63,21 @@ def _steady_runs(offsets: Floats) -> list[Floats]:
     jumps = steps(offsets[:-1], offsets[1:])
     stray = jumps[:-1] & jumps[1:] & ~steps(offsets[:-2], offsets[2:])
     offsets = np.delete(offsets, np.flatnonzero(stray) + 1, axis=0)
-    return np.split(offsets, np.flatnonzero(steps(offsets[:-1], offsets[1:])) + 1)
+    splits = np.flatnonzero(steps(offsets[:-1], offsets[1:])) + 1
+    return np.split(
+        offsets, [at for at in splits if _is_step(stamps, offsets[at - 1], offsets[at])]
+    )
+
+
+def _is_step(stamps: Floats, before: Floats, after: Floats) -> bool:
+    """A small change of offset is believed only if evenly spaced stamps jump with it."""
+    step_s = before[1] - after[1]
+    if abs(step_s) > _WORST_ERROR_S:
+        return True
+    intervals = np.diff(stamps[(stamps > before[0] - _SLACK_S) & (stamps < after[0] + _SLACK_S)])
+    if len(intervals) < 100:
+        return False
+    return bool(np.sum(np.abs(intervals - np.median(intervals) - step_s) < abs(step_s) / 4) == 1)
 
 
 def _first_after_step(stamps: Floats, before: Floats, after: Floats) -> int:

@@ -158,7 +158,10 @@ def code_counts(events: Iterable[Event]) -> dict[str, str]:
         counters.setdefault(event.source, Counter()).update(fields or [event.code])
     lines = {}
     for source, counter in counters.items():
-        common = sorted(counter.most_common(_MAX_LISTED), key=lambda c: (len(c[0]), c[0]))
+        common = sorted(
+            counter.most_common(_MAX_LISTED),
+            key=lambda c: (c[0].rpartition("=")[0], len(c[0]), c[0]),
+        )
         line = ", ".join(f"{_printable(code)} (x{count})" for code, count in common)
         more = len(counter) - len(common)
         lines[source] = line + (f" and {more} more" if more else "")

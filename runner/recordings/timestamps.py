@@ -122,7 +122,8 @@ def _fit_segments(
         # Evenly spread, but at no fixed stride, which could keep step with the chunks.
         picks = np.arange(count)
         if count > _MAX_FIT_POINTS:
-            picks = (np.arange(_MAX_FIT_POINTS) * (5**0.5 - 1) / 2 % 1 * count).astype(int)
+            spread = np.arange(_MAX_FIT_POINTS) * (5**0.5 - 1) / 2 % 1
+            picks = np.sort(spread * count).astype(int)
         late_s, slope = fit_line(picks.astype(float), lateness[start + picks])
         short = count < _LONG_SEGMENT_S * rate_hz
         # A short stretch tells its rate less well than a long one, or than the amplifier does.

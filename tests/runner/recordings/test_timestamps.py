@@ -72,8 +72,31 @@ def test_a_clock_step_splits_the_samples_and_later_times_stay_right(step_s):
     assert [segment.first_sample for segment in axis.segments] == [0, 16_234]
     assert np.abs(times_of(axis) - true_s).max() < 0.0005
     assert f"stepped by {step_s:+.3f} s" in axis.notes[0]
-    for part in (slice(2000, 4000), slice(25_000, None), slice(3000, None, 4000)):
-        assert to_recorder_clock(stamps[part], offsets)[0] == pytest.approx(true_s[part], abs=0.001)
+
+
+@pytest.mark.parametrize("step_s", [-5000, -2, 2, 5000])
+def test_markers_and_short_stretches_take_the_offset_of_their_own_side_of_a_step(step_s):
+    def stamped(true_s):
+        return true_s - 100 + step_s * (true_s > 7032.5)
+
+    offsets = [(stamped(t), t - stamped(t)) for t in np.arange(7001, 7060, 5.0)]
+    for true_s in (
+        np.arange(7004, 7008, 0.002),
+        np.arange(7050, 7054, 0.002),
+        np.arange(7006.0, 7060, 8),
+    ):
+        assert to_recorder_clock(stamped(true_s), offsets)[0] == pytest.approx(true_s, abs=0.001)
+
+
+@pytest.mark.parametrize("wrong", [slice(20, 30), slice(-8, None)])
+@pytest.mark.parametrize("interval_s", [0.002, 3.0])
+def test_a_run_of_wrong_offsets_from_a_busy_computer_is_no_clock_step(wrong, interval_s):
+    stamps = np.arange(0, 400, interval_s)
+    offsets = np.c_[np.arange(0, 400, 5), np.random.default_rng(0).normal(7, 5e-5, 80)]
+    offsets[wrong, 1] -= 0.05
+    times, steps = to_recorder_clock(stamps, offsets.tolist())
+    assert not steps
+    assert np.abs(times - stamps - 7).max() < 1e-4
 
 
 @pytest.mark.parametrize("steps_s", [(-3, 0), (-3, 3), (3, -3)])
