@@ -12,6 +12,8 @@ THRESHOLD_NAMES = {
     "acuity": "Acuity",
     "acuity_seen": "Acuity by the answers",
 }
+SOUGHT_KINDS = {"answers": ("flicker_seen", "acuity_seen"), "eeg": ("flicker_ssvep", "acuity")}
+"""The thresholds that an adaptive session looks for, by its source."""
 _MAX_LISTED = 12
 
 
@@ -22,7 +24,7 @@ def summary_lines(results: Results) -> list[str]:
         lines += [f"  {entry['condition']}: {_verdict(entry)}" for entry in conditions]
     for entry in results["thresholds"]:
         lines.append(f"{THRESHOLD_NAMES[entry['kind']]}, {entry['label']}: {_threshold(entry)}")
-    if results["steering"]:
+    if results.get("steering"):
         lines.append(steering_sentence(results))
     decoding = results["decoding"]
     if decoding["accuracy"] is not None:
