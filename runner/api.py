@@ -1,0 +1,142 @@
+"""The Python interface. Each function imports its heavy parts on use, as the commands do."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from protocols.errors import InputError, SsvepError
+
+
+@dataclass(frozen=True)
+class Session:
+    """A session folder. Nothing here writes to it, and no file stays open."""
+
+    folder: Path
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """What results.json holds."""
+        path = self.folder / "results.json"
+        try:
+            return dict(json.loads(path.read_bytes()))
+        except (FileNotFoundError, ValueError) as error:
+            raise InputError(
+                f"{path}: missing or damaged. runner.analyze(folder) writes it anew."
+            ) from error
+
+    def raw(self, *, channels: Sequence[str] | None = None) -> Any:
+        """The recording as `mne.io.Raw`, in memory, with the trials as annotations."""
+        from runner.export.mne_objects import session_raw
+        from runner.session.stored import open_stored
+
+        with open_stored(self.folder) as stored:
+            return session_raw(stored, channels)
+
+    def epochs(
+        self, window_s: tuple[float, float] | None = None, *, channels: Sequence[str] | None = None
+    ) -> Any:
+        """The trials that count as `mne.Epochs` with metadata, timed from the onset of the light.
+
+        `window_s` is by default that of the analysis. Each step of a sweep is an epoch.
+        """
+        from runner.export.mne_objects import session_epochs
+        from runner.session.stored import open_stored
+
+        with open_stored(self.folder) as stored:
+            return session_epochs(stored, window_s, channels)
+
+
+def open_session(folder: str | Path) -> Session:
+    """Raises InputError if the folder holds no session that this release can read."""
+    from runner.session.record import read_record
+
+    read_record(Path(folder))
+    return Session(Path(folder).absolute())
+
+
+def load_protocol(source: str | Path | Mapping[str, Any]) -> dict[str, Any]:
+    """A built-in protocol, a TOML file or a mapping, as a dict to change and give to `run`."""
+    from protocols import protocol
+
+    return protocol.load_protocol(source).model_dump(mode="json", exclude_none=True)
+
+
+def run(
+    protocol: str | Path | Mapping[str, Any],
+    *,
+    rig: str | Path | None = None,
+    simulate: bool = False,
+    subject: str | None = None,
+    seed: int | None = None,
+    repeats: int | None = None,
+    out: str | Path | None = None,
+    sim: Mapping[str, object] | None = None,
+    realtime: bool = False,
+    screened: bool = False,
+    say: Callable[[str], None] = print,
+) -> Session:
+    """Record and analyse a session, as `ssvep run` does. `say` is given each line of progress.
+
+    Raises SsvepError if the session did not complete. Its data are kept.
+    """
+    from runner.session.run import record_session
+
+    folder, record = record_session(
+        protocol,
+        rig=rig,
+        simulate=simulate,
+        subject=subject,
+        seed=seed,
+        repeats=repeats,
+        out=out,
+        realtime=realtime,
+        sim=[f"{key}={value}" for key, value in (sim or {}).items()],
+        screened=screened,
+        say=say,
+    )
+    if record.status != "completed":
+        raise SsvepError(
+            f"The session did not complete ({record.status}). {record.reason} The data so far are "
+            f'kept. Go on with: ssvep resume "{folder}"'
+        )
+    analyze(folder)
+    return open_session(folder)
+
+
+def analyze(
+    source: str | Path,
+    *,
+    out: str | Path | None = None,
+    conditions: Mapping[str | int, float | None] | None = None,
+    events: str | Path | None = None,
+    photodiode: str | None = None,
+    **settings: object,
+) -> dict[str, Any]:
+    """As `ssvep analyze`. Returns what results.json holds. `settings` are keys of [analysis].
+
+    A recording made elsewhere needs `out`, and `conditions`: the frequency of each event code,
+    with None for rest.
+    """
+    from protocols.analysis import AnalysisSettings
+    from protocols.settings import validate
+    from runner.foreign import analyze_recording, parse_conditions, protect_results
+    from runner.recordings.files import Reading
+    from runner.session.analysis import analyze_session
+
+    source, folder = Path(source), None if out is None else Path(out)
+    checked = validate(AnalysisSettings, settings, "analyze()")
+    if not source.exists():
+        raise InputError(f"{source}: no such session folder or recording. Check the path.")
+    if folder is not None and folder.resolve() != source.resolve():
+        protect_results(folder)
+    if source.is_dir():
+        if conditions or events or photodiode:
+            raise InputError(f"{source}: a session knows its conditions, events and photodiode.")
+        return analyze_session(source, settings, folder)
+    if not conditions or folder is None or folder.is_file():
+        raise InputError(f"{source}: a recording needs conditions={{code: hz}} and out=folder.")
+    texts = [f"{code}={'rest' if hz is None else hz}" for code, hz in conditions.items()]
+    reading = Reading(events=None if events is None else Path(events), photodiode=photodiode)
+    return analyze_recording(source, parse_conditions(texts), checked, folder, reading)

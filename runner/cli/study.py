@@ -1,0 +1,83 @@
+"""ssvep study"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from protocols.errors import InputError
+
+# Each holds one session's epochs in memory. Windows allows no more than 61.
+DEFAULT_JOBS, MAX_JOBS = 4, 61
+
+
+def study(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="Sessions, folders of them, or BIDS data sets."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report, tables and cache.")],
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=MAX_JOBS, help="Processes. By default up to 4."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster instead.")
+    ] = None,
+    chart_acuity: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Columns participant, eye and logmar.")
+    ] = None,
+    window: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="START_S STOP_S", help="The stretch to analyse, from each onset."),
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(metavar="A,B", help="In place of each protocol's own.")
+    ] = None,
+    harmonics: Annotated[
+        int | None, typer.Option(metavar="N", help="In place of each protocol's own.")
+    ] = None,
+    task: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="From BIDS, take this task only.")
+    ] = None,
+    condition: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE=HZ|rest", help="For other programs' BIDS data. Repeat it."),
+    ] = None,
+    photodiode: Annotated[
+        str | None, typer.Option(metavar="CHANNEL", help="For other programs' BIDS data.")
+    ] = None,
+) -> None:
+    """Analyse many sessions, or a BIDS data set, into one group report."""
+    from protocols.analysis import AnalysisSettings
+    from protocols.settings import validate
+    from runner.foreign import parse_conditions
+    from runner.study.chart import read_chart
+    from runner.study.member import Request
+    from runner.study.report import summary_lines
+    from runner.study.run import run_study
+    from runner.study.sources import find_sources
+
+    names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
+    given = {"window_s": window, "channels": names, "harmonics": harmonics}
+    overrides = {key: value for key, value in given.items() if value is not None}
+    validate(AnalysisSettings, overrides, "The command line")
+    if scheduler is not None and (jobs is not None or not scheduler.strip()):
+        raise InputError("Give either --jobs N, or --scheduler tcp://HOST:PORT.")
+    sources = find_sources(folders, task)
+    if (condition or photodiode or task) and all(source.path.is_dir() for source in sources):
+        raise InputError(
+            "--condition, --photodiode and --task are for BIDS data sets, and these are sessions. "
+            "Leave them out."
+        )
+    results = run_study(
+        sources,
+        out,
+        Request(overrides, parse_conditions(condition or []), photodiode),
+        chart=read_chart(chart_acuity) if chart_acuity else None,
+        jobs=jobs or min(DEFAULT_JOBS, os.cpu_count() or 1),
+        scheduler=scheduler,
+        say=typer.echo,
+    )
+    typer.echo("\n".join([*summary_lines(results), f"Report: {out / 'report.html'}"]))

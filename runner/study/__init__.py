@@ -1,0 +1,1 @@
+"""Many sessions, one group report."""

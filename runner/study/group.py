@@ -1,0 +1,131 @@
+"""The group's results. Each participant counts once, however many sessions they had."""
+
+import math
+from dataclasses import replace
+from statistics import fmean
+
+from runner.analysis import derzsi
+from runner.analysis.acuity import logmar_of
+from runner.analysis.lines import USABLE_BAND
+from runner.study.means import group_mean
+from runner.study.rows import Group, Row
+
+POOLED_HARMONICS = 6
+
+
+def threshold_row(group: Group) -> Row:
+    """The geometric mean, since thresholds differ between people by factors."""
+    logs: dict[str, list[float]] = {"value": [], "above": [], "below": []}
+    people = group.by_participant()
+    for sessions in people.values():
+        if key := next((key for key in logs if any(cells[key] for cells in sessions)), None):
+            logs[key].append(fmean(math.log(cells[key]) for cells in sessions if cells[key]))
+    first, n_values = group.first.cells, len(logs["value"])
+    n_beyond = len(logs["above"]) + len(logs["below"])
+    reason = None
+    if not n_values:
+        reason = "No participant has a threshold."
+    elif n_beyond and (n_beyond > n_values or n_values < 2):
+        reason = "Too many thresholds lie beyond the levels shown. Widen their range."
+    mean = None if reason else group_mean(*logs.values())
+    found = (mean.value, mean.low, mean.high, mean.sd) if mean else (None,) * 4
+    value, low, high, factor = (None if x is None or x > 50 else math.exp(x) for x in found)
+    vpts = {
+        float(f"{finding.cells['value'] / finding.cells['value_vpt']:.6g}")
+        for finding in group.findings
+        if finding.cells["value_vpt"]
+    }
+    return {
+        "protocol": group.first.session.member.protocol,
+        "kind": first["kind"],
+        "label": first["label"],
+        "frequency_hz": group.tag_hz,
+        "value": value,
+        "unit": first["unit"],
+        "ci_low": low,
+        "ci_high": high,
+        "spread_factor": factor,
+        "value_vpt": value / vpts.pop() if value and len(vpts) == 1 else None,
+        "logmar": logmar_of(value) if value and first["unit"] == "cpd" else None,
+        "n_participants": n_values,
+        "n_above": len(logs["above"]),
+        "n_below": len(logs["below"]),
+        "n_without": len(people) - n_values - n_beyond,
+        "reason": reason,
+        **group.first.columns,
+    }
+
+
+def condition_row(group: Group) -> Row:
+    people = list(group.by_participant().values())
+    tested = [own for each in people if (own := [c for c in each if c["p_value"] is not None])]
+    measured = [own for each in people if (own := [c for c in each if c["amplitude"] is not None])]
+    # Arbitrary units, or averaged and single-trial amplitudes, make no mean.
+    scales = {(cells["amplitude_unit"], cells["phase_locked"]) for own in measured for cells in own}
+    amplitudes = [fmean(cells["amplitude"] for cells in own) for own in measured]
+    mean = group_mean(amplitudes) if len(scales) == 1 else None
+    seen = [
+        sum(cells["n_seen"] for cells in own) / n_answers
+        for own in people
+        if (n_answers := sum(cells["n_answers"] for cells in own))
+    ]
+    return {
+        "protocol": group.first.session.member.protocol,
+        "condition": group.first.cells["condition"],
+        "frequency_hz": group.tag_hz,
+        "n_participants": len(tested if group.tag_hz else people),
+        "n_trials": sum(finding.cells["n_trials"] for finding in group.findings),
+        "fraction_detected": _mean([fmean(cells["detected"] for cells in own) for own in tested]),
+        "fraction_seen": _mean(seen),
+        "amplitude": mean and mean.value,
+        "ci_low": mean and mean.low,
+        "ci_high": mean and mean.high,
+        "noise": mean and fmean(fmean(cells["noise"] for cells in own) for own in measured),
+        "amplitude_unit": mean and measured[0][0]["amplitude_unit"],
+        **group.first.columns,
+    }
+
+
+def _mean(values: list[float]) -> float | None:
+    return fmean(values) if values else None
+
+
+def pool(group: Group) -> tuple[Row, derzsi.Spectra] | None:
+    """Derzsi's metrics on everyone's trials at once. None where too little is left to pool."""
+    tag_hz, pooled, people = group.tag_hz, [], set()
+    if tag_hz is None:
+        return None
+    for finding in group.findings:
+        epochs = finding.session.member.epochs.get(finding.cells["condition"])
+        if epochs and 2 / epochs.duration_s <= tag_hz < USABLE_BAND * epochs.rate_hz:
+            # Time is stretched so that each display's own tag falls on the common one.
+            stretch = finding.cells["frequency_hz"] / tag_hz
+            rate_hz, start_s = epochs.rate_hz / stretch, epochs.start_s * stretch
+            pooled.append(replace(epochs, rate_hz=rate_hz, start_s=start_s))
+            people.add(finding.session.participant)
+    n_trials = sum(map(len, pooled))
+    if n_trials < 2:
+        return None
+    spectra = derzsi.pooled_spectra(pooled, tag_hz, POOLED_HARMONICS)
+    harmonics = [
+        {"harmonic": harmonic, "frequency_hz": spectra.frequencies_hz[index]}
+        | {
+            key: {
+                "value": metric.values[index],
+                "threshold": metric.threshold[index],
+                "p_value": metric.p_values[index],
+                "detected": metric.values[index] > metric.threshold[index],
+            }
+            for key, metric in spectra.metrics.items()
+        }
+        for harmonic, index in enumerate(spectra.harmonic_bins, 1)
+    ]
+    entry = {
+        "protocol": group.first.session.member.protocol,
+        "condition": group.first.cells["condition"],
+        "frequency_hz": tag_hz,
+        "n_participants": len(people),
+        "n_trials": n_trials,
+        "harmonics": harmonics,
+    }
+    return entry, spectra

@@ -1,0 +1,164 @@
+"""The group report, and its gist for the terminal."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from protocols.page import Table, render_page, show
+from runner.analysis.derzsi import NAMES
+from runner.results.summary import THRESHOLD_NAMES
+from runner.study import figures
+from runner.study.results import Study
+from runner.study.rows import Row
+
+_TEMPLATE = Path(__file__).parent / "templates" / "study.html"
+
+
+def report_html(study: Study, title: str) -> str:
+    results = study.results
+    included = [row for row in results["sessions"] if row["included"]]
+    return render_page(
+        _TEMPLATE,
+        title=title,
+        results=results,
+        included=included,
+        left_out=[row for row in results["sessions"] if not row["included"]],
+        thresholds=_thresholds(results["thresholds"]),
+        conditions=_conditions(results["conditions"]),
+        pooled=_pooled(results["pooled"]),
+        agreement=_agreement(results["agreement"]),
+        sessions=_sessions(included),
+        sensitivity_pictures=figures.sensitivity(study),
+        amplitude_pictures=figures.amplitudes(study),
+        pooled_pictures=figures.pooled(study),
+        agreement_pictures=figures.agreement(study),
+    )
+
+
+def summary_lines(results: Mapping[str, Any]) -> list[str]:
+    sessions = results["sessions"]
+    lines = [
+        f"Participants: {results['n_participants']}, in {sum(s['included'] for s in sessions)} of "
+        f"{len(sessions)} sessions{' (simulated)' * results['simulated']}."
+    ]
+    for row in results["thresholds"]:
+        n = row["n_participants"] + row["n_above"] + row["n_below"]
+        found = row["reason"] or f"{show(row['value'])} {row['unit']} ({_interval(row)}, n = {n})"
+        lines.append(f"{row['protocol']}: {THRESHOLD_NAMES[row['kind']]}, {row['label']}: {found}")
+    for row in results["agreement"]:
+        lines.append(
+            f"{row['measure']} minus chart, eye {row['eye']}: {row['bias']:+.2f} logMAR, limits of "
+            f"agreement {row['limit_low']:+.2f} to {row['limit_high']:+.2f} (n = {row['n_pairs']})"
+        )
+    lines += [f"Warning: {warning}" for warning in results["warnings"]]
+    return lines + [f"Left out: {s['session']}: {s['reason']}" for s in sessions if s["reason"]]
+
+
+def _interval(row: Row) -> str:
+    if row["ci_low"] is None and row["ci_high"] is None:
+        return "no interval"
+    return f"{show(row['ci_low'])} to {show(row['ci_high'])}"
+
+
+def _table(caption: str, rows: Sequence[Mapping[str, Any]]) -> Table | None:
+    """Without the columns that are empty, or that name the one protocol in every row."""
+    header = [
+        name
+        for name in (rows[0] if rows else ())
+        if any(row[name] is not None for row in rows)
+        if name != "Protocol" or len({row[name] for row in rows}) > 1
+    ]
+    return (
+        Table(caption, header, [[row[name] for name in header] for row in rows]) if rows else None
+    )
+
+
+def _percent(fraction: float | None) -> str | None:
+    return None if fraction is None else f"{100 * fraction:.0f} %"
+
+
+def _thresholds(rows: Sequence[Row]) -> Table | None:
+    cells = [
+        {
+            "Protocol": row["protocol"],
+            "Threshold": THRESHOLD_NAMES[row["kind"]],
+            "At": row["label"],
+            "Geometric mean": row["value"],
+            "95 % interval": row["value"] and _interval(row),
+            "Unit": row["unit"],
+            "\N{MULTIPLICATION SIGN} VPT": row["value_vpt"],
+            "logMAR": row["logmar"],
+            "Measured in": row["n_participants"],
+            "Above range": row["n_above"] or None,
+            "Below range": row["n_below"] or None,
+            "Unknown": row["n_without"] or None,
+            "Why there is none": row["reason"],
+        }
+        for row in rows
+    ]
+    return _table("The group's thresholds, and the number of participants behind each", cells)
+
+
+def _conditions(rows: Sequence[Row]) -> Table | None:
+    cells = [
+        {
+            "Protocol": row["protocol"],
+            "Condition": row["condition"],
+            "Hz": show(row["frequency_hz"], 4),
+            "Participants": row["n_participants"],
+            "Trials": row["n_trials"],
+            "Responding": _percent(row["fraction_detected"]),
+            "Seen": _percent(row["fraction_seen"]),
+            "Amplitude": row["amplitude"],
+            "95 % interval": row["amplitude"] and _interval(row),
+            "Noise": row["noise"],
+            "Unit": row["amplitude_unit"] and row["amplitude_unit"].replace("uV", "µV"),
+        }
+        for row in rows
+    ]
+    return _table("Each condition. Without a response, about 5 % would count as responding", cells)
+
+
+def _pooled(entries: Sequence[Row]) -> Table | None:
+    cells = []
+    for entry in entries:
+        row = {"Protocol": entry["protocol"], "Condition": entry["condition"]}
+        row |= {"Participants": entry["n_participants"], "Trials": entry["n_trials"]}
+        for key, name in NAMES.items():
+            passed = [str(line["harmonic"]) for line in entry["harmonics"] if line[key]["detected"]]
+            row[f"{key}: {name}"] = ", ".join(passed) or "none"
+        cells.append(row)
+    return _table("The harmonics above each metric's threshold", cells)
+
+
+def _agreement(rows: Sequence[Row]) -> Table | None:
+    cells = [
+        {
+            "Measure": row["measure"],
+            "Eye": row["eye"],
+            "Pairs": row["n_pairs"],
+            "Participants": row["n_participants"],
+            "Bias": f"{row['bias']:+.3f}",
+            "95 % interval": f"{row['ci_low']:+.3f} to {row['ci_high']:+.3f}",
+            "Limits of agreement": f"{row['limit_low']:+.3f} to {row['limit_high']:+.3f}",
+        }
+        for row in rows
+    ]
+    return _table("Measured minus chart, in logMAR. Above zero, the measure is the poorer", cells)
+
+
+def _sessions(rows: Sequence[Row]) -> Table | None:
+    cells = [
+        {
+            "Participant": row["participant"],
+            "Session": row["session"],
+            "Protocol": row["protocol"],
+            "Usable trials": f"{row['n_usable']} of {row['n_trials']}",
+            "Timing": "verified" if row["timing_verified"] else "unverified",
+            "Lag (ms)": row["lag_median_ms"],
+            "Decoded right": _percent(row["decoding_accuracy"]),
+            "Warnings": row["warnings"],
+        }
+        for row in rows
+    ]
+    return _table("The sessions that count", cells)

@@ -1,0 +1,121 @@
+"""From the analysed sessions to what study.json holds."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from runner.analysis.derzsi import Spectra
+from runner.results.analysis import plain
+from runner.study import group
+from runner.study.cache import software
+from runner.study.chart import Reading, agreement_rows, pair_up
+from runner.study.member import Failure, Member
+from runner.study.rows import (
+    Finding,
+    Group,
+    Row,
+    Session,
+    condition_findings,
+    groups_of,
+    threshold_findings,
+)
+
+FORMAT_VERSION = 1
+_COMPARED_SETTINGS = ("window_s", "segment_s", "harmonics", "channels", "main_channel")
+
+
+@dataclass(frozen=True)
+class Study:
+    results: dict[str, Any]
+    """What study.json holds. The other fields are for the tables and figures."""
+    conditions: list[Finding]
+    thresholds: list[Finding]
+    threshold_groups: list[Group]
+    """In the order of results["thresholds"]."""
+    spectra: list[Spectra]
+    """In the order of results["pooled"]."""
+
+
+def combine(outcomes: Mapping[str, Member | Failure], chart: Sequence[Reading] | None) -> Study:
+    """`outcomes` are by the name of the session."""
+    outcomes = _without_copies(outcomes)
+    sessions = [Session(name, each) for name, each in outcomes.items() if isinstance(each, Member)]
+    conditions = [finding for session in sessions for finding in condition_findings(session)]
+    thresholds = [finding for session in sessions for finding in threshold_findings(session)]
+    condition_groups = groups_of(conditions, "condition")
+    threshold_groups = groups_of(thresholds, "kind")
+    pooled = list(filter(None, map(group.pool, condition_groups)))
+    pairs, unpaired = pair_up(chart, thresholds) if chart else ([], [])
+    results = {
+        "format_version": FORMAT_VERSION,
+        "n_participants": len({session.participant for session in sessions}),
+        "simulated": any(session.member.results["simulated"] for session in sessions),
+        "sessions": [_session_row(name, outcome) for name, outcome in outcomes.items()],
+        "thresholds": [group.threshold_row(each) for each in threshold_groups],
+        "conditions": [group.condition_row(each) for each in condition_groups],
+        "pooled": [entry for entry, _ in pooled],
+        "agreement": agreement_rows(pairs),
+        "acuity_pairs": pairs,
+        "warnings": [*_warnings(sessions, condition_groups), *unpaired],
+        "software": software(),
+    }
+    return Study(plain(results), conditions, thresholds, threshold_groups, [s for _, s in pooled])
+
+
+def _without_copies(outcomes: Mapping[str, Member | Failure]) -> dict[str, Member | Failure]:
+    """Of a session, its backup and its export, the one with the most trials counts."""
+    members = {name: each for name, each in outcomes.items() if isinstance(each, Member)}
+    kept: dict[str, str] = {}
+    checked = dict(outcomes)
+    for name in sorted(members, key=lambda name: -members[name].results["trials"]["n_total"]):
+        identity = members[name].session_id
+        if identity and kept.setdefault(identity, name) != name:
+            checked[name] = Failure(f"It is the same session as {kept[identity]}.")
+    return checked
+
+
+def _session_row(name: str, outcome: Member | Failure) -> Row:
+    if isinstance(outcome, Failure):
+        return {"session": name, "participant": None, "included": False, "reason": outcome.reason}
+    results = outcome.results
+    return {
+        "session": name,
+        "participant": Session(name, outcome).participant,
+        "included": True,
+        "reason": None,
+        "protocol": outcome.protocol,
+        "simulated": results["simulated"],
+        "n_trials": results["trials"]["n_total"],
+        "n_usable": results["trials"]["n_usable"],
+        "timing_verified": results["timing"]["verified"],
+        "lag_median_ms": results["timing"]["lag_median_ms"],
+        "decoding_accuracy": results["decoding"]["accuracy"],
+        "warnings": " ".join(results["warnings"]) or None,
+    }
+
+
+def _warnings(sessions: Sequence[Session], conditions: Sequence[Group]) -> list[str]:
+    found = []
+    if len({session.member.results["simulated"] for session in sessions}) > 1:
+        found.append("Simulated and real sessions are mixed in these results. Leave one kind out.")
+    if n := sum(session.member.subject is None for session in sessions):
+        found.append(f"Sessions without a subject ({n}) each count as a participant.")
+    if n := sum(not session.member.results["analysis"]["phase_locked"] for session in sessions):
+        found.append(
+            f"In {n} of {len(sessions)} sessions no photodiode gave the phase. Their amplitudes "
+            "are of single trials, and the pooled metrics B, C and D may miss a response."
+        )
+    for protocol in dict.fromkeys(session.member.protocol for session in sessions):
+        used = [s.member.results["analysis"] for s in sessions if s.member.protocol == protocol]
+        if keys := [key for key in _COMPARED_SETTINGS if any(u[key] != used[0][key] for u in used)]:
+            found.append(f"The sessions of {protocol} differ in the analysis's {', '.join(keys)}.")
+    counts = Counter(
+        (g.first.session.member.protocol, g.first.cells["condition"]) for g in conditions
+    )
+    if split := [name for (_, name), count in counts.items() if count > 1]:
+        found.append(
+            f"Conditions of one name had different stimuli, and are kept apart: {split[0]}"
+            f"{f' and {len(split) - 1} more' if split[1:] else ''}. See conditions.tsv."
+        )
+    return found

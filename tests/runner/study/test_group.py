@@ -1,0 +1,163 @@
+"""The group's statistics, on sessions whose results are given."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from protocols.errors import InputError
+from runner.analysis.epochs import Epochs
+from runner.analysis.psychometric import fit_psychometric
+from runner.study.chart import Reading, read_chart
+from runner.study.means import group_mean
+from runner.study.member import Member
+from runner.study.report import report_html
+from runner.study.results import combine
+
+COLUMNS = ["depth", "eye", "spatial_frequency_cpd"]
+
+
+def member(subject, thresholds=(), conditions=(), epochs=None):
+    settings = dict.fromkeys(("window_s", "segment_s", "harmonics", "channels", "main_channel"))
+    results = {
+        "simulated": False,
+        "conditions": conditions
+        or [condition("a", 13, depth=0.01), condition("b", 13, depth=0.04)],
+        "thresholds": thresholds,
+        "analysis": settings | {"phase_locked": True, "amplitude_unit": "uV"},
+        "trials": {"n_total": 10, "n_usable": 10},
+        "timing": {"verified": True, "lag_median_ms": 15},
+        "decoding": {"accuracy": None},
+        "warnings": [],
+    }
+    return Member(subject, "protocol", None, COLUMNS, results, epochs or {})
+
+
+def condition(name, frequency_hz, **columns):
+    counts = {"n_trials": 5, "n_excluded": 0, "n_answers": 0, "n_seen": 0}
+    verdict = {"p_value": 0.5, "detected": False, "detected_over_conditions": False}
+    entry = {"condition": name, "frequency_hz": frequency_hz, "harmonics": []}
+    return entry | counts | verdict | columns
+
+
+def seen(value, reason=None):
+    entry = {"kind": "flicker_seen", "label": "13 Hz", "frequency_hz": 13, "unit": "depth"}
+    return [entry | {"value": value, "reason": reason}]
+
+
+def acuity(eye, logmar):
+    entry = {"kind": "acuity", "label": eye, "frequency_hz": 7.5, "unit": "cpd", "reason": None}
+    return entry | {"eye": eye, "value": 30 / 10**logmar, "logmar": logmar}
+
+
+def combined(*members, chart=None):
+    return combine({f"session{n}": each for n, each in enumerate(members)}, chart)
+
+
+def test_the_interval_is_students_also_when_a_bound_says_nothing():
+    values = [0.3, 1.1, 0.7, 1.9, 0.2]
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    for mean in (group_mean(values), group_mean(values, above=[-20])):
+        assert (mean.low, mean.high) == pytest.approx(expected, abs=2e-3)
+    assert group_mean([0.3]).low is None
+
+
+def test_bounds_count_as_in_scipys_censored_fit():
+    values = np.random.default_rng(0).normal(1, 1, 24)
+    inside, high, low = values[np.abs(values - 0.4) < 1], values >= 1.4, values <= -0.6
+    above, below = [1.4] * high.sum(), [-0.6] * low.sum()
+    expected, _ = stats.norm.fit(stats.CensoredData(inside, left=below, right=above))
+    mean = group_mean(inside.tolist(), above, below)
+    assert mean.value == pytest.approx(expected, abs=1e-3)
+    assert mean.low < values.mean() < mean.high
+    assert abs(mean.value - values.mean()) < abs(inside.mean() - values.mean())
+
+
+def test_a_participant_with_two_sessions_counts_once():
+    people = member("A", seen(0.01)), member("A", seen(0.04)), member("B", seen(0.08))
+    (row,) = combined(*people).results["thresholds"]
+    assert (row["n_participants"], row["value"]) == (2, pytest.approx(0.04))
+
+
+def test_observers_who_saw_nothing_or_everything_count_by_the_range_shown():
+    levels = np.repeat([0.01, 0.04], 10)
+    blind, keen = (seen(None, fit_psychometric(levels, [yes] * 20).reason) for yes in (False, True))
+    measured = [member("A", seen(0.02)), member("B", seen(0.03))]
+    (raised,) = combined(*measured, member("C", blind)).results["thresholds"]
+    (lowered,) = combined(*measured, member("C", keen)).results["thresholds"]
+    assert (raised["n_above"], lowered["n_below"]) == (1, 1)
+    assert lowered["value"] < 0.02 < 0.03 < raised["value"]
+    (row,) = combined(*measured, *(member(name, blind) for name in "CDE")).results["thresholds"]
+    assert row["value"] is None
+    assert "Widen" in row["reason"]
+
+
+def test_conditions_of_one_name_and_different_depths_are_not_mixed():
+    people = [
+        member(n, conditions=[condition("a", 13, depth=d)]) for n, d in (("A", 1), ("B", 0.5))
+    ]
+    results = combined(*people).results
+    assert [row["n_participants"] for row in results["conditions"]] == [1, 1]
+    assert "kept apart" in results["warnings"][0]
+
+
+def test_trials_from_displays_of_60_and_59_94_hz_pool_in_phase():
+    people = []
+    for name, tag_hz, rate_hz in (("A", 15.0, 256.0), ("B", 14.985, 250.0)):
+        wave = np.cos(2 * np.pi * tag_hz * np.arange(20 * rate_hz) / rate_hz)
+        epochs = Epochs(np.tile(wave, (3, 1, 1)), rate_hz, ("Oz",), np.zeros(3), np.arange(3))
+        people.append(member(name, conditions=[condition("a", tag_hz)], epochs={"a": epochs}))
+    (pooled,) = combined(*people).results["pooled"]
+    assert (pooled["n_participants"], pooled["n_trials"]) == (2, 6)
+    assert pooled["harmonics"][0]["D"]["value"] > 0.9999
+
+
+def test_agreement_pairs_each_eye_with_its_own_chart_value():
+    measured = {"007": (0.1, 0.3), "P-2": (0.4, 0.4), "P3": (0.5, 0.9), "P4": (0.2, 0.2)}
+    people = [member(n, [acuity("right", r), acuity("left", x)]) for n, (r, x) in measured.items()]
+    chart = [
+        Reading(name, "right", logmar) for name, logmar in (("7", 0), ("p2", 0.2), ("P3", 0.2))
+    ]
+    chart += [Reading("7", "left", 0.2), Reading("P9", "left", 0.0)]
+    study = combined(*people, chart=chart)
+    both, right = study.results["agreement"]
+    # The right eyes differ by 0.1, 0.2 and 0.3, and one left eye by 0.1.
+    assert (right["bias"], right["limit_high"]) == pytest.approx((0.2, 0.2 + 1.96 * 0.1))
+    assert right["ci_high"] == pytest.approx(0.2 + 4.303 * 0.1 / 3**0.5, abs=1e-4)
+    assert (both["n_pairs"], both["n_participants"], both["bias"]) == (4, 3, pytest.approx(0.2))
+    assert "P9 (left)" in study.results["warnings"][0]
+    assert "P4 (right)" in study.results["warnings"][1]
+    assert "Limits of agreement" in report_html(study, "acuity")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"participant,eye,logmar\nP1,right,0.3\nP1,left,n/a\nP2,left,-0.1\n",
+        "Chart\r\n\r\nSubject;Eye;LogMAR\r\nP1;OD;0,3\r\nP2;OS;-0,1\r\n".encode("utf-16"),
+        b"id\teye\tdecimal\nP1\tR\t0.5\nP2\tL\t1.25\n",
+        b"participant_id,eye,snellen\nP1,Right eye,20/40\nP2,left,6/4.8\n",
+    ],
+)
+def test_a_chart_is_read_in_each_scale(data, tmp_path):
+    (tmp_path / "chart.csv").write_bytes(data)
+    assert read_chart(tmp_path / "chart.csv") == [
+        Reading("P1", "right", pytest.approx(0.3, abs=0.005)),
+        Reading("P2", "left", pytest.approx(-0.1, abs=0.005)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("participant,acuity\nP1,0.5\n", "logmar or decimal or snellen"),
+        ("participant,logmar\nP1,0.5\nP1,0.4\n", "line 3.*twice"),
+        ("participant,logmar\nP1,85\n", "no eye has that"),
+        ("participant,decimal\nP1,0\n", "no eye has that"),
+        ("participant,snellen\nP1,06-Dec\n", "such as 6/12"),
+        ("participant,eye,logmar\nP1,1,0.5\n", "right, left or both"),
+    ],
+)
+def test_a_chart_that_could_be_misread_is_refused(text, words, tmp_path):
+    (tmp_path / "chart.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_chart(tmp_path / "chart.csv")

@@ -1,0 +1,40 @@
+"""Cheap simulated observers, and the tables of a study or an export."""
+
+import csv
+
+from runner.session.run import record_session
+
+CHEAP = ["amplifier.eeg_channels=3", "amplifier.rate_hz=512"]
+THRESHOLDS = {
+    "name": "thresholds",
+    "paradigm": "led",
+    "stimulus": {"mean_lux": 1000},
+    "conditions": [{"frequency_hz": [13, 37], "depth_vpt": [0.5, 0.85, 1.4, 2.4, 4]}],
+    "trial": {"baseline_s": 0.3, "stimulus_s": 1, "beep": True},
+    "answer": {},
+    "schedule": {"repeats": 3},
+}
+
+
+def observe(folder, subject, seed, *keys, protocol=THRESHOLDS):
+    """Record one session, without the analysis."""
+    _, record = record_session(
+        protocol,
+        simulate=True,
+        subject=subject,
+        seed=seed,
+        out=folder,
+        sim=[*CHEAP, *keys],
+        say=lambda line: None,
+    )
+    assert record.status == "completed", record.reason
+    return folder
+
+
+def read_rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
