@@ -14,7 +14,6 @@ from protocols.settings import suggest
 from protocols.stimulus import Floats
 
 CONNECT_S = 10.0
-SAME_CLOCK_S = 0.0003
 LATE_S = 1.5
 """Samples that are older than this when they are the newest mean a stalled amplifier."""
 _VALUE_BYTES = {1: 4, 4: 4, 5: 2, 6: 1}  # by LSL's number of the format; the others have 8
@@ -67,6 +66,7 @@ class Amplifier:
         self._clock = clock
         found = find_stream(settings)
         self.name: str = found.name()
+        self._hostname: str = found.hostname()
         self.uid: str = found.uid()
         self.rate_hz: float = found.nominal_srate()
         self.value_bytes = _VALUE_BYTES.get(found.channel_format(), 8)
@@ -141,10 +141,7 @@ class Amplifier:
     def _pull(self) -> Samples:
         with lsl.failures(self.name):
             data, stamps = self._inlet.pull_chunk(0.0, 4096)
-            offset_s = self._inlet.time_correction(CONNECT_S)
-        # So small an offset is the noise of measuring this computer's clock against itself.
-        if abs(offset_s) < SAME_CLOCK_S:
-            offset_s = 0.0
+            offset_s = lsl.clock_offset_s(self._inlet, self._hostname, CONNECT_S)
         return Samples(data.T.astype(float), stamps + offset_s)
 
     def _check_stamps(self, newest_s: float | None, complete: bool) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import socket
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -68,6 +69,13 @@ def library() -> Any:
 
 def local_clock() -> float:
     return float(library().local_clock())
+
+
+def clock_offset_s(inlet: Any, hostname: str, timeout_s: float) -> float:
+    """What to add to the stream's stamps to put them on this computer's clock."""
+    offset_s = float(inlet.time_correction(timeout_s))
+    # Against its own clock a computer measures only noise: tens of milliseconds when it is busy.
+    return 0.0 if hostname == socket.gethostname() and abs(offset_s) < 0.1 else offset_s
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """The one place that reads text, however an editor saved it, and writes it."""
 
 import codecs
+import locale
 import os
+import re
 from pathlib import Path
 
 from protocols.errors import InputError
@@ -14,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western text has few accents in a row; Cyrillic and Asian text, and damaged UTF-8, have many.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|([\x81-\x9f][@-~]){3}")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -29,7 +33,10 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         text = _decode(raw)
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.") from error
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} has letters in an encoding that cannot be told. Save it as UTF-8."
+        ) from error
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save it as plain text in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -47,6 +54,11 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
+        # Windows saves in the computer's own code page.
+        if (own := locale.getencoding()).startswith("cp") and own not in ("cp1252", "cp65001"):
+            return raw.decode(own)
+        if _NOT_WESTERN.search(raw):
+            raise
         return raw.decode("cp1252")
 
 

@@ -23,6 +23,7 @@ class _Stream:
     def __init__(self, number: int, found: Any) -> None:
         self.number = number
         self.name: str = found.name()
+        self.hostname: str = found.hostname()
         self.rate_hz: float = found.nominal_srate()
         # A stream that comes back may have another clock, so it gets a new file instead.
         self.inlet = lsl.library().StreamInlet(found, max_buflen=60, recover=False, as_numpy=True)
@@ -108,7 +109,7 @@ class Take:
         if abs(stream.last_s - stream.offset_taken_s) < OFFSET_EVERY_S:
             return
         with suppress(RuntimeError, TimeoutError):
-            stream.offset_s = stream.inlet.time_correction(0.0)
+            stream.offset_s = lsl.clock_offset_s(stream.inlet, stream.hostname, 0.0)
             stream.offset_taken_s = stream.last_s
             # XDF dates an offset on the stream's own clock, and its newest stamp is just that.
             self._writer.clock_offset(stream.number, stream.last_s, stream.offset_s)
