@@ -99,6 +99,7 @@ def _acuity(eyes: dict[str, Acuity]) -> Picture:
         log_x_axis(axes, steps)
     return embed(
         figure,
-        "Tuning curves. Filled: a significant response. Grey: what noise alone gives. Red: the "
-        "acuity, where the fitted response ends, with its 95 % interval.",
+        "Tuning curves. Filled: a significant response. Grey: the noise; the filter is fitted to "
+        "these points, so it can lift mere noise above that. Red, where there is a result: the "
+        "acuity, at which the fitted response ends, with its 95 % interval.",
     )
