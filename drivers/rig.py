@@ -63,7 +63,7 @@ class SimulationSettings(Settings):
 class Rig(Settings):
     format_version: int = FORMAT_VERSION
     name: str = Field("", max_length=100)
-    mains_hz: float | None = Field(None, gt=0)
+    mains_hz: float | None = Field(None, ge=45, le=65)
     beeper: Literal["speaker", "terminal", "keypad"] = "speaker"
     amplifier: AmplifierSettings | None = None
     photodiode: PhotodiodeSettings | None = None

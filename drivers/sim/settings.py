@@ -34,7 +34,7 @@ class SimAmplifierSettings(Settings):
     rate_hz: float = Field(2048.0, ge=256, le=16384)
     drift_ppm: float = Field(25.0, ge=-5000, le=5000)
     delay_s: float = Field(0.012, ge=0, le=0.1)
-    mains_hz: float = Field(50.0, gt=0, le=100)
+    mains_hz: float = Field(50.0, ge=45, le=65)
     play: str | None = None
     """A real recording, played in place of the simulated EEG."""
     flat_channel: str | None = None

@@ -7,7 +7,7 @@ from protocols.text import read_text
 @pytest.mark.parametrize(
     "raw",
     [
-        "a\nпокой".encode("cp1251"),
+        "a\nжизнь".encode("cp1251"),
         "a\n休息状态".encode("gbk"),
         "a\nテスト".encode("cp932"),
         b"\xc3\xa9\n\xff",
