@@ -88,7 +88,7 @@ class Gauge:
     @property
     def coupling(self) -> str:
         if self._dc:
-            return "The photodiode is DC-coupled."
+            return f"The photodiode is DC-coupled, with a dark level of about {self._zero:.3g}."
         corner_hz = 1 / (2 * math.pi * self._decay_s)
         return (
             f"The photodiode is AC-coupled, with a corner near {corner_hz:.1g} Hz. "
