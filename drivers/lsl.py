@@ -19,6 +19,7 @@ _LOOPBACK = """\
 level = -3
 [ports]
 IPv6 = disable
+PortRange = 64
 [multicast]
 ResolveScope = machine
 ListenAddress = 127.0.0.1
