@@ -25,7 +25,7 @@ from protocols.protocol import load_protocol
 from runner.analysis.acuity import estimate_acuity
 from runner.analysis.eeg_threshold import fit_eeg_threshold
 from runner.analysis.lines import harmonic_lines
-from runner.analysis.placement import BEYOND_LEVELS, GRID_POINTS, SLOPES
+from runner.analysis.placement import BEYOND_LEVELS, GRID_POINTS, SLOPES, widen_interval
 from runner.analysis.psychometric import Fit, fit_psychometric
 from runner.analysis.sequential import Looks
 from runner.analysis.verdict import condition_verdict, pattern_evidence, scalp_pattern
@@ -62,7 +62,8 @@ def accuracy(found):
     )
 
 
-def limits(fit):
+def limits(plan, levels, fit, yes):
+    fit = widen_interval(fit, levels, yes) if plan.protocol.adaptive else fit
     return (fit.threshold, fit.ci_low, fit.ci_high) if isinstance(fit, Fit) else (None,) * 3
 
 
@@ -129,8 +130,8 @@ def seen_thresholds(name, group, count, make_steering=steering_for):
 
         shown = drive(plan, make_steering(plan, RIG), answer)
         for hz, trials in by(shown, "frequency_hz").items():
-            fit = fit_psychometric(levels_of(trials, "depth_vpt"), [o.response for _, o in trials])
-            found.append((truth[hz], *limits(fit)))
+            levels, yes = levels_of(trials, "depth_vpt"), [o.response for _, o in trials]
+            found.append((truth[hz], *limits(plan, levels, fit_psychometric(levels, yes), yes)))
     return len(shown), len(found), *accuracy(found)
 
 
@@ -164,7 +165,8 @@ def eeg(count):
             plan, steering_for(plan, RIG), lambda c: brain.flicker(c.values["depth_vpt"] / scale)
         )
         lines = pool([outcome.evidence for _, outcome in shown]).lines
-        return limits(fit_eeg_threshold(levels_of(shown, "depth_vpt"), lines)[0])
+        levels = levels_of(shown, "depth_vpt")
+        return limits(plan, levels, *fit_eeg_threshold(levels, lines))
 
     long = plan_of("led-flicker", **one_track, schedule={"repeats": 3000 // 32})
     truth = threshold(long, 1.0)[0]

@@ -7,7 +7,7 @@ threshold most. The slope, or the shape, is allowed for but not sought for its o
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from scipy import special
 
 from protocols.stimulus import Floats
 from runner.analysis.acuity import MISFIT, SHAPES
+from runner.analysis.psychometric import Fit, NoFit
 
 GRID_POINTS = 61
 BEYOND_LEVELS = 0.3
@@ -105,6 +106,26 @@ def amplitude_belief(ease: Floats, shown: Sequence[int], scores: Floats) -> Beli
     # Student's t with 6 degrees of freedom: one wild trial must not settle the matter.
     log_likelihood = -np.sum(3.5 * np.log1p(misses / 6) + np.log(variance[:, shown]) / 2, axis=1)
     return Belief(ease, thresholds[:, 0], log_likelihood, expected, variance)
+
+
+def widen_interval(fit: Fit | NoFit, levels: Floats, yes: Sequence[bool]) -> Fit | NoFit:
+    """For trials that were placed adaptively, which make the function look steeper than it is.
+
+    The profile interval believes them and is too narrow, so it is widened to take in the Bayesian
+    interval, which averages over the slopes.
+    """
+    if isinstance(fit, NoFit):
+        return fit
+    ease, shown = np.unique(np.log(levels), return_inverse=True)
+    belief = yes_no_belief(ease, shown.tolist(), np.array(yes, bool), max(fit.guess_rate, 0.01))
+    thresholds, index = np.unique(belief.thresholds, return_inverse=True)
+    chance = np.bincount(index, special.softmax(belief.log_likelihood))
+    low, high = np.exp(np.interp((0.025, 0.975), chance.cumsum() - chance / 2, thresholds)).tolist()
+    return replace(
+        fit,
+        ci_low=fit.ci_low and min(fit.ci_low, low),
+        ci_high=fit.ci_high and max(fit.ci_high, high),
+    )
 
 
 def _grid(ease: Floats, *others: Floats) -> list[Floats]:

@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from protocols.page import BLUE, GREY, ORANGE, Picture, embed, show
 from runner.report.axes import LEVEL_NAMES, MAX_PANELS, panel_figure
 from runner.results.analysis import Analysis
+from runner.results.summary import SOUGHT_KINDS
+from runner.results.thresholds import AcuityThreshold, FlickerThreshold, SeenAcuity
 from runner.results.trials import Row
-
-_KINDS = {"answers": ("flicker_seen", "acuity_seen"), "eeg": ("flicker_ssvep", "acuity")}
 
 
 def pictures(analysis: Analysis) -> list[Picture]:
@@ -20,10 +20,12 @@ def pictures(analysis: Analysis) -> list[Picture]:
     if steering is None or steering["kind"] != "adaptive":
         return []
     column, by_answers = steering["vary"], steering["source"] == "answers"
+    thresholds: list[FlickerThreshold | AcuityThreshold | SeenAcuity]
+    thresholds = [*analysis.flicker, *analysis.acuity, *analysis.acuity_seen]
     sought = [
         (threshold.entry(), threshold.series.levels)
-        for threshold in (*analysis.flicker, *analysis.acuity, *analysis.acuity_seen)
-        if threshold.entry()["kind"] in _KINDS[steering["source"]]
+        for threshold in thresholds
+        if threshold.entry()["kind"] in SOUGHT_KINDS[steering["source"]]
     ][:MAX_PANELS]
     if not sought:
         return []

@@ -36,8 +36,8 @@ def allow_for_steering(entry: Entry, provenance: Provenance) -> dict[str, Any]:
 
 def _decision(condition: str, provenance: Provenance) -> Decision | None:
     texts = [incident.text for incident in provenance.incidents if incident.kind == "decision"]
-    decision: Decision
-    for decision in get_args(Decision):
+    decisions: tuple[Decision, ...] = get_args(Decision)
+    for decision in decisions:
         if any(text.startswith(f"{condition}: {decision} after ") for text in texts):
             return decision
     return None

@@ -1,7 +1,7 @@
 """Flicker thresholds wherever the depth varies, and acuity wherever the spatial frequency does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from runner.analysis.dataset import Dataset
 from runner.analysis.eeg_threshold import fit_eeg_threshold
 from runner.analysis.epochs import Epochs, join
 from runner.analysis.lines import harmonic_lines, why_no_lines
+from runner.analysis.placement import widen_interval
 from runner.analysis.psychometric import Fit, NoFit, fit_psychometric
 from runner.analysis.series import Series, find_series
 from runner.results.inputs import Level
@@ -103,15 +104,19 @@ def flicker_thresholds(
                 FlickerThreshold("flicker_seen", series, *answers, fit_psychometric(*answers))
             )
         found.append(_eeg_threshold(dataset, series))
+    if levels:
+        found = [replace(t, fit=widen_interval(t.fit, t.depths, t.yes)) for t in found]
     return sorted(found, key=lambda threshold: threshold.kind)
 
 
 def seen_acuities(trials: Sequence[TimedTrial], levels: Sequence[Level]) -> list[SeenAcuity]:
-    return [
-        SeenAcuity(series, fit_psychometric(1 / answers[0], answers[1]))
-        for series in _series(trials, levels, "spatial_frequency_cpd")
-        if (answers := _answers(trials, series))
-    ]
+    found = []
+    for series in _series(trials, levels, "spatial_frequency_cpd"):
+        if answers := _answers(trials, series):
+            periods, yes = 1 / answers[0], answers[1]
+            fit = fit_psychometric(periods, yes)
+            found.append(SeenAcuity(series, widen_interval(fit, periods, yes) if levels else fit))
+    return found
 
 
 def _answers(trials: Sequence[TimedTrial], series: Series) -> tuple[Floats, list[bool]] | None:

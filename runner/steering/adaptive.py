@@ -74,7 +74,7 @@ class _Search:
     def __init__(self, track: Track, settings: AdaptiveSettings, n_planned: int) -> None:
         sign = -1 if settings.larger_is_harder else 1
         ease = sign * np.log([float(condition.values[settings.vary]) for condition in track])
-        self.levels = [track[index] for index in np.argsort(ease)]
+        self.levels: list[Condition] = [track[index] for index in np.argsort(ease)]
         """From the hardest to the easiest."""
         self._ease = np.sort(ease)
         self._by_eeg = settings.source == "eeg"
