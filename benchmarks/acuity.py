@@ -1,14 +1,11 @@
 """The error and interval coverage of the headline acuity, as Markdown tables.
 
-From the project's root: python -m benchmarks.acuity [curves | chart | sessions]...
+From the project's root: python -m benchmarks.acuity [curves | chart]...
 The part "chart" reads the public curves in the folder that SSVEP_PUBLIC_DATA names.
 """
 
-import json
 import os
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -67,22 +64,7 @@ def chart():
     print(f"Ours minus the chart: {agreement.bias:+.2f} +- {agreement.limit:.2f} logMAR")
 
 
-def sessions():
-    results = []
-    for seed, limit_cpd in enumerate((10, 12, 14, 16, 18, 20, 22, 24, 26, 28), start=100):
-        with tempfile.TemporaryDirectory() as folder:
-            out = Path(folder, "session")
-            command = f"-m runner run grating-acuity --simulate --seed {seed}".split()
-            command += ["--sim", f"observer.acuity_cpd={limit_cpd}", "--out", str(out)]
-            subprocess.run([sys.executable, *command], input=b"", capture_output=True, check=True)
-            written = json.loads((out / "results.json").read_text(encoding="utf-8"))
-        results += [
-            (limit_cpd, t["value"], t["ci_low"], t["ci_high"]) for t in written["thresholds"]
-        ]
-    table("Simulated sessions, both eyes", HEADER, [summary(results)])
-
-
-PARTS = {part.__name__: part for part in (curves, chart, sessions)}
+PARTS = {part.__name__: part for part in (curves, chart)}
 
 if __name__ == "__main__":
     with threadpool_limits(1):

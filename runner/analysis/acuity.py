@@ -85,10 +85,10 @@ def estimate_acuity(
     the bins beside it, the nearest first. `overtones` are higher harmonics of the same trials.
     """
     lines = [(components, neighbours), *((line.at_tag, line.neighbours) for line in overtones)]
-    sweeps, p_values = zip(*(_measure(spatial_cpd, *line) for line in lines), strict=True)
-    clear = [sweep for sweep, p in zip(sweeps, p_values, strict=True) if p < HARMONIC_ALPHA]
-    if not clear or fisher(p_values) > SWEEP_ALPHA:
-        return replace(sweeps[0], reason="The sweep shows no clear response at any step.")
+    measured = [_measure(spatial_cpd, *line) for line in lines]
+    clear = [sweep for sweep, p_value in measured if p_value < HARMONIC_ALPHA]
+    if not clear or fisher([p_value for _, p_value in measured]) > SWEEP_ALPHA:
+        return replace(measured[0][0], reason="The sweep shows no clear response at any step.")
     return fit_acuity(*clear)
 
 
@@ -105,6 +105,9 @@ def fit_acuity(sweep: Acuity, *overtones: Acuity) -> Acuity:
     posterior = special.softmax(log_posterior)
     by_limit = posterior.sum(axis=(0, 2))
     low, cpd, high = np.interp((0.025, 0.5, 0.975), by_limit.cumsum() - by_limit / 2, limits)
+    persists = fisher([one.p_values[-1] for one in (sweep, *overtones)]) < ALPHA
+    if cpd > REPORT_REACH * finest and not persists:
+        return replace(sweep, reason="The response is too weak to show where it ends.")
     if cpd > REPORT_REACH * finest:
         return replace(
             sweep,
@@ -118,17 +121,16 @@ def fit_acuity(sweep: Acuity, *overtones: Acuity) -> Acuity:
         cpd=float(cpd),
         ci_low=float(low),
         ci_high=float(high),
-        note=_caution([sweep, *overtones], cpd),
+        note=_caution(cpd, finest, persists),
         peak=float(PEAKS[peak] * sweep.amplitudes.max()),
         shape=float(SHAPES[shape]),
     )
 
 
-def _caution(sweeps: Sequence[Acuity], cpd: float) -> str | None:
-    finest = sweeps[0].steps_cpd[-1]
+def _caution(cpd: float, finest: float, persists: bool) -> str | None:
     if cpd <= finest:
         return None
-    if fisher([sweep.p_values[-1] for sweep in sweeps]) < ALPHA:
+    if persists:
         return f"The response persists at the finest step, {finest:.3g} cpd: this is extrapolated."
     return f"This is extrapolated beyond the finest step, {finest:.3g} cpd."
 

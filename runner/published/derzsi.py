@@ -88,11 +88,12 @@ def _table(entries: list[dict[str, Any]]) -> Table:
             for key in derzsi.NAMES
         ]
         best = max(lines, key=lambda line: line["D"]["value"])
-        needed = best["trials_needed_spectrum"], best["trials_needed_coherency"]
-        rows.append([entry["condition"], entry["n_trials"], *passed, best["snr"], *needed])
+        keys = ("snr", "trials_needed_spectrum", "trials_needed_coherency")
+        needed = [best[key] if best["D"]["detected"] else None for key in keys]
+        rows.append([entry["condition"], entry["n_trials"], *passed, *needed])
     return Table(
         "The harmonics above each metric's threshold. The SNR (amplitude over the EEG's peak "
-        "level) and the paper's estimates of the trials needed are for the most coherent one",
+        "level) and the paper's estimates of the trials needed are for the best that D finds",
         ("Condition", "Trials", *derzsi.NAMES, "SNR", "Needed, spectrum", "Needed, coherency"),
         rows,
     )

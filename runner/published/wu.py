@@ -16,6 +16,7 @@ from runner.report.axes import panel_figure
 SEGMENTS_S = (1.0, 3.0)
 # With fewer, no segment lies above the 90 % point.
 MIN_REST_SEGMENTS = 10
+_MARKERS = {"sob": "o", "ps": "s", "cc": "x"}
 Entry = dict[str, Any]
 
 
@@ -88,6 +89,7 @@ def _warning(tags_hz: list[float]) -> str:
     if len(tags_hz) > 1:
         text += f" One of these {len(tags_hz)} is found in about "
         text += f"{100 * (1 - wu.REST_QUANTILE ** len(tags_hz)):.0f} %."
+        text += " Where one tag is a harmonic of another, a strong response counts as an error."
     if blind := [f"{hz:.4g}" for hz in tags_hz if wu.filtered_out(np.array([hz]), hz)[0]]:
         text += f" SOB's own filter removes {' and '.join(blind)} Hz."
     return text
@@ -114,7 +116,8 @@ def _picture(entries: list[Entry]) -> Picture:
         axes = panels[lengths_s.index(entry["segment_s"])]
         points = sorted((c["frequency_hz"], 100 * c["first_type"]) for c in entry["conditions"])
         joined = len({hz for hz, _ in points}) == len(points)
-        axes.plot(*np.transpose(points), "o-" if joined else "o", label=entry["method"].upper())
+        style = _MARKERS[entry["method"]] + "-" * joined
+        axes.plot(*np.transpose(points), style, fillstyle="none", label=entry["method"].upper())
         axes.set_ylim(0, 105)
     panels[0].legend(frameon=False, fontsize=9)
     return embed(figure, "How often each method finds the frequency that was shown.")
