@@ -21,7 +21,7 @@ MAX_NOTE = 1000
 MAX_BODY_BYTES = 16_384
 MAX_CONNECTIONS = 64
 REQUEST_S = 5.0
-WATCHED_S = 3.0
+WATCHED_S = 10.0
 
 _PAGE = Path(__file__).with_name("page")
 _FILES = {

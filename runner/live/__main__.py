@@ -24,6 +24,8 @@ def main(folder: Path, with_console: bool) -> None:
     with ExitStack() as stack:
         monitor = stack.enter_context(closing(Monitor(folder, traces=with_console)))
         analyst = stack.enter_context(closing(Analyst(folder)))
+        # Not sooner: the session waits for the console's address.
+        stand_back()
 
         def look() -> View:
             return monitor.look(time.monotonic(), analyst.findings, analyst.problem)
@@ -33,8 +35,6 @@ def main(folder: Path, with_console: bool) -> None:
             console = Console(look(), lambda command, text: tell(command=command, text=text))
             stack.callback(console.close)
             tell(say=f"Console: {console.address}")
-        # Less far than the analysis, since the console's stop passes through here.
-        stand_back(3)
         over, essentials = threading.Event(), Essentials()
         when_parent_leaves(over.set)
         while not over.wait(LOOK_EVERY_S):
@@ -52,7 +52,7 @@ def main(folder: Path, with_console: bool) -> None:
                     break
                 console.show(view)
                 time.sleep(LOOK_EVERY_S)
-            console.show(view).wait(FAREWELL_S / 2)
+            console.show(view).wait(FAREWELL_S)
 
 
 if __name__ == "__main__":

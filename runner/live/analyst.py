@@ -33,11 +33,9 @@ class Analyst:
 
 
 def main(folder: Path) -> None:
-    # Loading takes seconds, which would be minutes on a busy computer at the final priority.
-    stand_back(3)
+    stand_back()
     from runner.live.evidence import LiveAnalysis
 
-    stand_back(10)
     when_parent_leaves(lambda: os._exit(0))
     analysis = LiveAnalysis(folder)
     while True:

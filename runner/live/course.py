@@ -22,7 +22,7 @@ class Course:
         self._last: dict[str, Any] | None = None
         self._detail = ""
         self.state = "starting"
-        """Then running, waiting, paused or fault, and in the end the session's status."""
+        """Then running, waiting, break, paused or fault, and in the end the session's status."""
         self.n_finished = 0
 
     def hear(self, entry: Entry) -> None:
@@ -30,15 +30,16 @@ class Course:
         self._zero_s = self._zero_s or entry["time_s"]
         if kind == "block":
             self._block = entry["block"]
-            self._enter("waiting" if entry["waits"] else "running", entry["instruction"])
+            timed = "running" if self.state == "starting" else "break"
+            self._enter("waiting" if entry["waits"] else timed, entry["instruction"])
         elif kind == "start":
             self._under_way = entry
             self._enter("running")
         elif kind == "trial":
             self._trial(entry)
         elif kind == "dropped":
-            self._left_s.pop(entry["trial"], None)
-            self._n_planned -= 1
+            # A resumed session drops the same trials again.
+            self._n_planned -= self._left_s.pop(entry["trial"], None) is not None
         elif kind == "incident":
             self._incident(entry)
         elif kind == "end":

@@ -103,9 +103,10 @@ class LiveAnalysis:
         if trial.marker_s is None:
             return TimedTrial(trial, None, trial.status)
         marker_s = trial.marker_s + self._take.shift_s
-        before_s = max(LEAD_S, trial.baseline_s + TAIL_S)
-        recording = self._stretch(marker_s - before_s, marker_s + trial.duration_s + TAIL_S)
-        trial = replace(trial, marker_s=marker_s - recording.zero_s)
+        recording = self._stretch(marker_s - LEAD_S, marker_s + trial.duration_s + TAIL_S)
+        # Baselines would double the memory, and here they serve only to find an unknown mains.
+        baseline_s = 0.0 if self._settings.mains_hz else min(trial.baseline_s, LEAD_S - 1)
+        trial = replace(trial, marker_s=marker_s - recording.zero_s, baseline_s=baseline_s)
         [timed] = align_trials(recording, [trial], self._provenance, self._photodiode)
         if timed.status == "ok" and timed.onset_s is not None:
             reader = trial_reader(recording, self._tags_hz, self._settings, self._photodiode)
@@ -148,6 +149,7 @@ def _spectrum(dataset: Dataset, trial: int | None) -> dict[str, Any] | None:
         "unit": dataset.unit,
         "n_trials": len(epochs),
         "lines_hz": lines_hz,
+        "mains_hz": dataset.mains_hz,
         "hz": hz[band].round(3),
         "amplitudes": np.sqrt(np.mean(amplitudes[:, band] ** 2, axis=0)),
     }

@@ -13,6 +13,7 @@ from runner.session.fit import plan_for
 from runner.session.record import read_record
 
 View = dict[str, Any]
+# Importing the analysis's own would load SciPy before the console can open.
 ALPHA = 0.05
 BEHIND_S = 30.0
 SILENT_S = 3.0

@@ -13,21 +13,26 @@ from pathlib import Path
 from typing import Any
 
 Message = dict[str, Any]
+# A third of a usual process's share. At 10, a busy computer starved the analysis for minutes.
+NICENESS = 5
 _telling = threading.Lock()
 
 
-def stand_back(niceness: int) -> None:
+def stand_back() -> None:
     """Give way to the stimulus and the recorder."""
     if sys.platform == "win32":
         this_process = ctypes.c_void_p(-1)
         below_normal = subprocess.BELOW_NORMAL_PRIORITY_CLASS
         ctypes.windll.kernel32.SetPriorityClass(this_process, below_normal)
     else:
-        os.nice(max(0, niceness - os.nice(0)))
-        # Linux shares time between sessions first, and `start_child` gives each child its own.
-        if os.getsid(0) == os.getpid():
-            with suppress(OSError):
-                Path("/proc/self/autogroup").write_bytes(b"%d" % niceness)
+        os.nice(max(0, NICENESS - os.nice(0)))
+    if sys.platform == "linux":
+        with suppress(OSError):
+            # A batch process that wakes does not interrupt one that is running.
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            # Time is shared between sessions first, and `start_child` gives each child its own.
+            if os.getsid(0) == os.getpid():
+                Path("/proc/self/autogroup").write_bytes(b"%d" % NICENESS)
 
 
 def tell(**message: Any) -> bool:

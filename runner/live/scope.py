@@ -34,6 +34,17 @@ class Scope:
         self._file: XdfFile | None = None
         self._begin()
 
+    def _begin(self) -> None:
+        self._n_points = self._n_markers = 0
+        self._eeg: dict[str, Ring] = {}
+        self._light: list[Ring] = []
+        """The lowest and the highest sample of each point."""
+        self._drift: Floats | None = None
+        self._unit = ""
+        self._marks: deque[tuple[int, str]] = deque(maxlen=32)
+        self._marker: dict[str, Any] | None = None
+        self.newest_s: float | None = None
+
     def follow(self, file: XdfFile, shift_s: float) -> None:
         """Take in what the file has gained. Its stamps are `shift_s` ahead of the markers'."""
         if file is not self._file:
@@ -67,17 +78,6 @@ class Scope:
             ],
             "marker": self._marker,
         }
-
-    def _begin(self) -> None:
-        self._n_points = self._n_markers = 0
-        self._eeg: dict[str, Ring] = {}
-        self._light: list[Ring] = []
-        """The lowest and the highest sample of each point."""
-        self._drift: Floats | None = None
-        self._unit = ""
-        self._marks: deque[tuple[int, str]] = deque(maxlen=32)
-        self._marker: dict[str, Any] | None = None
-        self.newest_s: float | None = None
 
     def _draw(self, recording: Recording, start: int, stop: int) -> None:
         sensor = self._record.rig.photodiode

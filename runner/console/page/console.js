@@ -9,6 +9,7 @@ const STATES = {
   starting: ["Starting", "soft"],
   running: ["Running", "good"],
   waiting: ["Waiting for you", "warn", "Press Go on when the participant is ready."],
+  break: ["Break", "warn", "It ends by itself, or with Go on."],
   paused: ["Paused", "warn", "The light is steady. Press Go on to continue."],
   fault: ["Fault", "bad"],
   completed: ["Completed", "good", "The terminal names the report."],
@@ -50,13 +51,18 @@ function fill(id, items, build) {
 
 const minutes = (s) => `${Math.floor(s / 60)}:${String(s % 60).padStart(2, "0")}`;
 const trialName = (number) => (number > 0 ? `Trial ${number}` : "Practice");
+// Crossed conditions are named by their keys, which are too long to read at a glance.
+const short = (name) => name
+  .replace(/\bfrequency_hz=([\d.]+)/, "$1 Hz")
+  .replace(/\bspatial_frequency_cpd=([\d.]+)/, "$1 cpd")
+  .replace(/\bdepth_vpt=([\d.]+)/, "$1 × VPT");
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const ended = () => ENDS.includes(view?.course.state);
 
 function showCourse({ course, scope, title, simulated }) {
   const [word, tone, advice] = STATES[course.state];
   const { current, block, n_blocks, n_finished, n_planned } = course;
-  const doing = current && `${trialName(current.trial)}: ${current.condition}`;
+  const doing = current && `${trialName(current.trial)}: ${short(current.condition)}`;
   if (byId("state").textContent !== word) say("answer", "");
   say("title", title);
   byId("simulated").hidden = !simulated;
@@ -66,9 +72,9 @@ function showCourse({ course, scope, title, simulated }) {
   say("count", `${n_finished} / ${n_planned}`);
   say("left", ended() ? "–" : minutes(course.left_s));
   byId("progress").value = n_finished / (n_planned || 1);
-  byId("go").className = ["waiting", "paused"].includes(course.state) ? "good" : "";
+  byId("go").className = ["waiting", "break", "paused"].includes(course.state) ? "good" : "";
   const marker = scope.marker;
-  say("marker", marker ? `last marker: ${marker.event}, ${marker.condition}` : "");
+  say("marker", marker ? `last marker: ${marker.event}, ${short(marker.condition)}` : "");
 }
 
 function showChannels({ channels }) {
@@ -78,23 +84,25 @@ function showChannels({ channels }) {
     make("li", `${name} ${fault}`.trim(), `${fault ? "bad" : ""} ${used ? "used" : ""}`));
 }
 
-function showWarnings({ course, troubles, preflight, findings, asks, keypad }) {
+function showWarnings({ course, troubles, preflight, channels, findings, asks, keypad }) {
   const warnings = Object.values(troubles);
   if (asks && !keypad && document.hasFocus() && !ended()) {
     warnings.unshift("This window has the keyboard, so answers are lost. Click the terminal or the stimulus window.");
   }
-  const leftOut = Object.keys(findings.bad_channels ?? {});
-  if (leftOut.length) warnings.push(`Left out of the evidence: ${leftOut.join(", ")}.`);
-  fill("warnings", [...warnings, ...preflight], (text) => make("li", text));
-  fill("log", course.log, ({ at_s, what, text }) => make("li", [
+  const leftOut = Object.keys(findings.bad_channels ?? {})
+    .filter((name) => !channels.some((channel) => channel.name === name && channel.fault));
+  if (leftOut.length) warnings.push(`Bad in most trials so far, and left out: ${leftOut.join(", ")}.`);
+  fill("warnings", warnings, (text) => make("li", text));
+  const before = preflight.map((text) => ({ at_s: null, what: "preflight", text: `Preflight: ${text}` }));
+  fill("log", [...course.log, ...before], ({ at_s, what, text }) => make("li", [
     make("span", at_s === null ? "" : minutes(at_s)),
-    make("span", what === "note" ? `Note: ${text}` : text, what === "fault" ? "bad" : ""),
+    make("span", what === "note" ? `Note: ${text}` : text, { fault: "bad", preflight: "warn" }[what]),
   ]));
 }
 
 function showLight({ course: { last }, findings, photodiode }) {
   if (!last) return;
-  const facts = [`${trialName(last.trial)}: ${last.condition}`, last.detail];
+  const facts = [`${trialName(last.trial)}: ${short(last.condition)}`, last.detail];
   if (last.status !== "ok") {
     const chosen = ["skipped", "interrupted"].includes(last.status);
     say("light-status", last.status.replaceAll("_", " "), chosen ? "warn" : "bad");
@@ -118,7 +126,7 @@ function evidenceRow({ condition, n_trials, p_value, reason, n_answers, n_seen }
   const share = Math.min(-Math.log10(p_value ?? 1) / 4, 1);
   bar.style.setProperty("--share", `${100 * share}%`);
   const p = p_value === null ? "–" : p_value < 1e-4 ? "<0.0001" : p_value.toPrecision(p_value < 0.01 ? 1 : 2);
-  const cells = [make("span", condition), make("span", `×${n_trials}`), bar, make("span", p)];
+  const cells = [make("span", short(condition)), make("span", `n ${n_trials}`), bar, make("span", p)];
   const row = make("li", cells, (p_value ?? 1) < ALPHA ? "good" : "");
   row.title = [condition, reason, n_answers && `Seen in ${n_seen} of ${n_answers}.`].filter(Boolean).join("\n");
   return row;
@@ -131,7 +139,7 @@ function showEvidence({ findings: { conditions, n_usable, n_trials, spectrum } }
   byId("evidence").classList.toggle("many", conditions.length > 8);
   byId("evidence").style.setProperty("--rows", Math.ceil(conditions.length / 2));
   fill("evidence", conditions, evidenceRow);
-  say("spectrum-of", spectrum ? `${spectrum.channel}, ${spectrum.condition} ×${spectrum.n_trials}` : "");
+  say("spectrum-of", spectrum ? `${spectrum.channel}, ${short(spectrum.condition)}, ${plural(spectrum.n_trials, "trial")}` : "");
 }
 
 function drawPlots() {

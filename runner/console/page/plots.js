@@ -52,9 +52,9 @@ export function drawTraces(canvas, scope) {
   const x = (point) => left + (point / scope.points) * (width - left);
   const lane = (bottom - top) / (scope.eeg.length + (scope.light.length ? 1.2 : 0));
 
-  for (const { point, event } of scope.marks) {
+  for (const { point, event } of scope.marks.filter((mark) => ["stimulus", "end"].includes(mark.event))) {
     stroke(pen, "line", [[x(point), top], [x(point), bottom]], 2);
-    label(pen, "soft", event, x(point), top / 2, event === "baseline" ? "left" : "right");
+    label(pen, "soft", event, x(point), top / 2, event === "end" ? "left" : "right");
   }
   // By the typical channel, so that one bad electrode does not flatten the others.
   const peaks = scope.eeg.map(({ values }) => quantile(known(values).map(Math.abs), 0.98));
@@ -96,9 +96,11 @@ export function drawSpectrum(canvas, spectrum) {
   if (!spectrum?.hz.length) return;
   const { hz, amplitudes } = spectrum;
   const [left, right, top, bottom] = [2.4 * em, width - 1.6 * em, 0.6 * em, height - 1.3 * em];
-  const [highest, peak] = [hz.at(-1), roundUp(Math.max(...amplitudes))];
+  // The mains may run off the top, or it would flatten the response.
+  const inScale = amplitudes.filter((_, i) => Math.abs(hz[i] - spectrum.mains_hz) > 1);
+  const [highest, peak] = [hz.at(-1), Number((1.1 * Math.max(...inScale)).toPrecision(2))];
   const x = (frequency) => left + (frequency / highest) * (right - left);
-  const y = (amplitude) => bottom - (amplitude / peak) * (bottom - top);
+  const y = (amplitude) => bottom - clamp(amplitude / peak) * (bottom - top);
 
   stroke(pen, "line", [[left, top], [left, bottom], [right, bottom]]);
   const step = roundUp(highest / 7);

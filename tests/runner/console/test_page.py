@@ -1,7 +1,6 @@
 """One session in a real browser. The rig runs in this process, so its light is known."""
 
 import json
-import re
 import shutil
 
 import pytest
@@ -74,6 +73,8 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
         page.get_by_label("Note").fill(MARKUP)
         page.get_by_label("Note").press("Enter")
         expect(page.locator("#log")).to_contain_text(f"Note: {MARKUP}")
+        expect(page.locator("#evidence li.good span").first).to_have_text(MARKUP)
+        expect(page.locator("#spectrum-of")).to_contain_text(MARKUP)
         assert page.locator("main img, main b").count() == 0
 
         page.get_by_role("button", name="Go on").click()
@@ -88,7 +89,7 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
         until(lambda: flickers(rig))
         page.get_by_role("button", name="Abort").click()
         until(lambda: not rig.led.outputs_on())
-        expect(page.locator("#state")).to_have_text(re.compile("Aborted|No connection"))
+        expect(page.locator("#state")).to_have_text("Aborted")
         assert process.wait(PATIENCE_S) == 130
         cut_short = [burst for burst in rig.led.bursts() if round(burst.frequency_hz) == 19]
     assert len(cut_short) == 3 and all(burst.duration_s < LONG_S - 1 for burst in cut_short)
@@ -101,11 +102,9 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
 def values_update(page):
     expect(page.locator("#count")).to_have_text("1 / 2")
     expect(page.locator("#light-status")).to_have_text("verified")
-    expect(page.locator("#light")).to_contain_text("15.00 Hz")
+    expect(page.locator("#light")).to_contain_text(f"Trial 1: {MARKUP}")
     expect(page.locator("#channels .bad")).to_have_text("O2 flat")
     expect(page.locator("#warnings")).to_contain_text("O2 is flat")
-    expect(page.locator("#evidence li.good span").first).to_have_text(MARKUP)
-    expect(page.locator("#spectrum-of")).to_contain_text(MARKUP)
     left, traces = page.locator("#left").inner_text(), picture(page, "#traces")
     expect(page.locator("#left")).not_to_have_text(left)
     assert picture(page, "#traces") != traces

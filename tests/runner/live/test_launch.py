@@ -83,7 +83,7 @@ def test_without_a_console_the_terminal_gets_the_essentials_and_no_port_opens(st
         monitor = child_of(psutil.Process(), "runner.live")
         analyst = child_of(monitor, "runner.live.analyst")
         assert monitor.net_connections() == analyst.net_connections() == []
-        assert analyst.nice() >= 10
+        assert analyst.nice() >= 5
     assert gone(monitor) and gone(analyst)
     assert "Live: O2 is flat. Check the electrodes." in said
     assert any("1 of 1 conditions so far, uncorrected for repeated looks" in line for line in said)

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 import pyxdf
 
+from protocols.plan import compile_plan
+from protocols.protocol import load_protocol
+from runner.live.course import Course
 from runner.live.feed import JournalTail
 from runner.live.monitor import Essentials, Monitor
 from runner.live.scope import POINTS
@@ -50,6 +53,19 @@ def test_state_count_and_time_left_follow_the_journal(stored, tmp_path):
     assert changes("left_s") == [round(3.5 * trials) for trials in (4, 3, 2, 1, 0)]
     assert courses[-1]["last"]["lag_ms"] == pytest.approx(15, abs=3)
     assert [line["what"] for line in courses[-1]["log"]] == ["go", "pause", "repeat"]
+
+
+def test_breaks_count_as_time_left_and_a_dropped_trial_leaves_the_plan_once():
+    schedule = {"repeats": 4, "blocks": 2, "break_s": 60}
+    protocol = led_protocol([{"frequency_hz": 5, "depth": 0.3}], 4, schedule=schedule)
+    course = Course(compile_plan(load_protocol(protocol)))
+    assert course.view(None)["left_s"] == 4 * 3.5 + 60
+    for _ in range(2):
+        course.hear({"kind": "dropped", "time_s": 1, "trial": 2})
+    course.hear({"kind": "start", "time_s": 10, "trial": 1, "condition": "live"})
+    assert (course.view(12.5)["n_planned"], course.view(12.5)["left_s"]) == (3, 68)
+    course.hear({"kind": "block", "time_s": 20, "block": 2, "instruction": "", "waits": False})
+    assert course.state == "break"
 
 
 def test_the_sweep_shows_the_recorded_light_and_leaves_older_points_alone(stored, tmp_path):
