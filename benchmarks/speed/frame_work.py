@@ -39,6 +39,11 @@ PROTOCOL = {
 SIM = parse_sim(["photodiode.present=false"])
 
 
+def _clocks():
+    """Wall time, and this thread's processor time: their difference is waiting."""
+    return time.perf_counter(), time.thread_time()
+
+
 class Stopwatch(Display):
     nominal_refresh_hz = REFRESH_HZ
 
@@ -46,23 +51,23 @@ class Stopwatch(Display):
         self._clock = clock
         self._drawn = self._shown = None
         self._retrace = 0
-        self._returned_s = 0.0
+        self._returned_s = _clocks()
         self.work_s = []
 
     def draw(self, frame):
         self._drawn = frame
 
     def flip(self):
-        called_s = time.perf_counter()
+        called_s = _clocks()
         if self._shown is not None and self._shown.number is not None:
-            self.work_s.append(called_s - self._returned_s)
+            self.work_s.append(np.subtract(called_s, self._returned_s))
             # It catches up after a hiccup, or a busy computer would end the session unmeasured.
             self._retrace += 1
         else:
             self._retrace = math.floor(self._clock.now() * REFRESH_HZ) + 1
         self._shown = self._drawn
         self._clock.sleep(self._retrace / REFRESH_HZ - self._clock.now())
-        self._returned_s = time.perf_counter()
+        self._returned_s = _clocks()
         return self._retrace / REFRESH_HZ
 
     def measure_refresh_hz(self):
@@ -86,7 +91,7 @@ def measure() -> dict[str, float]:
     others = processes.Process(target=_rest_of_the_lab, args=(theirs,), daemon=True)
     others.start()
     theirs.close()
-    work_ms = 1000 * np.array(_session(lab))
+    work_ms, processor_ms = 1000 * np.array(_session(lab)).T
     lab.send("over")
     n_analysed = lab.recv()
     others.join()
@@ -97,6 +102,7 @@ def measure() -> dict[str, float]:
         "median_ms": float(np.median(work_ms)),
         "p99_ms": float(np.percentile(work_ms, 99)),
         "p99_9_ms": high_ms,
+        "p99_9_processor_ms": float(np.percentile(processor_ms, 99.9)),
         "max_ms": float(work_ms.max()),
         "p99_9_share_of_frame": high_ms * REFRESH_HZ / 1000,
         "target_share_of_frame": TARGET_SHARE,
@@ -104,7 +110,7 @@ def measure() -> dict[str, float]:
     return {name: round(value, 4) for name, value in figures.items()}
 
 
-def _session(lab) -> list[float]:
+def _session(lab) -> list[np.ndarray]:
     from calibration.simulated import simulated_calibration
     from runner.session.conduct import conduct
     from runner.session.fit import Calibrations
