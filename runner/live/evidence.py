@@ -19,7 +19,7 @@ from runner.results.cutting import group_pieces, trial_reader
 from runner.results.inputs import Provenance
 from runner.results.pieces import TrialPieces
 from runner.results.timing import TimedTrial, align_trials
-from runner.session.analysis import analysis_settings
+from runner.session.analysis import analysis_settings, steered_of
 from runner.session.journal import Entry
 from runner.session.record import read_record
 from runner.session.stored import stored_trial
@@ -44,6 +44,7 @@ class LiveAnalysis:
             latency_s=latency["latency_s"] if latency else None,
             sensor_dc_coupled=sensor.dc_coupled if sensor else False,
             sensor_dark_level=sensor.dark_level if sensor else 0.0,
+            steered=steered_of(record),
         )
         self._tags_hz = [
             part.frequency_hz or 0.0 for each in record.conditions for part in each.steps or [each]
@@ -77,11 +78,13 @@ class LiveAnalysis:
         usable = {timed.trial.number for timed in cut.trials if timed.status == "ok"}
         latest = next((number for number in reversed(self._trials) if number in usable), None)
         last = self._trials[next(reversed(self._trials))]
+        steered = self._provenance.steered
         found |= {
+            "allows_for_looks": steered is not None and steered.source == "eeg",
             "n_usable": len(usable),
             "conditions": [
                 {key: entry[key] for key in _SHOWN}
-                for entry in condition_entries(cut.dataset, cut.trials)
+                for entry in condition_entries(cut.dataset, cut.trials, self._provenance)
             ],
             "bad_channels": cut.bad_channels,
             "spectrum": _spectrum(cut.dataset, latest),

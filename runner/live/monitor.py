@@ -117,8 +117,9 @@ def _evidence(findings: Message) -> str:
     if not tested:
         return ""
     found = sum(entry["p_value"] < ALPHA for entry in tested)
+    care = "corrected" if findings.get("allows_for_looks") else "uncorrected"
     return (
-        f"p < {ALPHA} in {found} of {len(tested)} conditions so far, uncorrected for repeated "
+        f"p < {ALPHA} in {found} of {len(tested)} conditions so far, {care} for repeated "
         f"looks. Usable trials: {findings['n_usable']} of {findings['n_trials']}."
     )
 

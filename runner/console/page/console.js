@@ -132,12 +132,15 @@ function evidenceRow({ condition, n_trials, p_value, reason, n_answers, n_seen }
   return row;
 }
 
-function showEvidence({ findings: { conditions, n_usable, n_trials, spectrum } }) {
+function showEvidence({ findings: { conditions, n_usable, n_trials, spectrum, allows_for_looks } }) {
   const found = conditions.filter(({ p_value }) => (p_value ?? 1) < ALPHA).length;
   const counts = `p < 0.05 in ${found} of ${plural(conditions.length, "condition")}, from ${n_usable} usable of ${plural(n_trials, "trial")}`;
   say("evidence-count", n_trials ? counts : "comes after the first trial");
   byId("evidence").classList.toggle("many", conditions.length > 8);
   byId("evidence").style.setProperty("--rows", Math.ceil(conditions.length / 2));
+  say("caveat", allows_for_looks
+    ? "Corrected for repeated looks, but not over conditions."
+    : "Uncorrected for repeated looks and over conditions: do not stop on it.");
   fill("evidence", conditions, evidenceRow);
   say("spectrum-of", spectrum ? `${spectrum.channel}, ${short(spectrum.condition)}, ${plural(spectrum.n_trials, "trial")}` : "");
 }

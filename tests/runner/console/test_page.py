@@ -74,6 +74,7 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
         page.get_by_label("Note").press("Enter")
         expect(page.locator("#log")).to_contain_text(f"Note: {MARKUP}")
         expect(page.locator("#evidence li.good span").first).to_have_text(MARKUP)
+        expect(page.locator("#caveat")).to_contain_text("Uncorrected for repeated looks")
         expect(page.locator("#spectrum-of")).to_contain_text(MARKUP)
         assert page.locator("main img, main b").count() == 0
 

@@ -104,6 +104,14 @@ def test_it_agrees_after_a_skip_a_dead_recorder_a_clock_step_and_a_resume(tmp_pa
         assert_agree(analysis.findings(), final)
 
 
+def test_it_allows_for_the_looks_of_a_session_that_stops_itself(tmp_path):
+    conditions = [{"frequency_hz": 19, "depth_vpt": [0.3, 3]}]
+    record(tmp_path / "session", led_protocol(conditions, repeats=4, stopping={}))
+    *_, live = follow(tmp_path / "session", tmp_path / "copy")
+    assert live["allows_for_looks"]
+    assert_agree(live, final_results(tmp_path / "session"))
+
+
 def test_it_agrees_on_the_steps_of_a_sweep_without_a_photodiode(tmp_path):
     record(tmp_path / "session", SWEEP, "photodiode.present=false")
     *_, live = follow(tmp_path / "session", tmp_path / "copy")
