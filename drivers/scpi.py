@@ -129,7 +129,7 @@ class Instrument:
         if wrong:
             raise SettingError(
                 f"The {self} does not hold its settings: {'; '.join(wrong[:4])}. It was reset, "
-                "its protection tripped, or its front panel was used."
+                "or its front panel was used."
             )
 
     def upload(self, command: str, data: bytes, tolerate: Collection[int] = ()) -> None:

@@ -9,6 +9,8 @@ MODELS = ("N3300A", "N3301A")
 # The protection lies this far above the limit, so that gain and offset errors do not trip it.
 TRIP_FACTOR = 1.02
 TRIP_MARGIN_A = 0.02
+SHUT_DOWN = 8192
+"""The bit of the channel's status that shows a trip. INP? goes on giving the programmed state."""
 
 
 def switch_input_off(link: Instrument, number: int) -> bool:
@@ -26,7 +28,7 @@ class LoadChannel:
         self._trip_a = round(max_current_a * TRIP_FACTOR + TRIP_MARGIN_A, 3)
 
     def set_up(self) -> None:
-        """Sends no *RST: that picks the high range and may switch every module's input on."""
+        """Sends no *RST: that picks the high range and switches every module's input on."""
         self._link.send(self._select)
         self._link.send("INP OFF", "INP:SHOR OFF", "FUNC CURR", "CURR:MODE FIX", "TRAN OFF")
         self._link.send(f"CURR:PROT:LEV {self._trip_a}", "CURR:PROT:DEL 0", "CURR:PROT:STAT ON")
@@ -59,6 +61,12 @@ class LoadChannel:
             raise SettingError(
                 f"The {self._link} is programmed to {base_a:g} A instead of {self.base_a:g} A. "
                 "Leave its front panel alone during a run."
+            )
+        if int(self._link.number("STAT:CHAN:COND?")) & SHUT_DOWN:
+            raise SettingError(
+                f"The {self._link} has shut channel {self._panel.load_channel} down: its "
+                f"protection tripped, by heat, power, voltage or more than {self._trip_a:g} A. "
+                "Check the wiring, the supply and current_range_a."
             )
         self._link.expect({"INP?": int(on), "FUNC?": "CURR", "CURR:PROT:STAT?": 1})
 

@@ -16,6 +16,7 @@ MODULES = {3.0: "N3302A", 1.0: "N3303A", 6.0: "N3304A", 12.0: "N3306A"}
 STEPS_PER_RANGE = 60_000
 FULL_SCALE_V = 10.0
 MEASURING_S = 0.010
+TRIPPED = 1 << 13 | 1 << 1  # protection shutdown, and over-current
 # Commands that only store a value: the header, the module's field, and how the value is read.
 PLAIN: tuple[tuple[str, str, Callable[[Command], Reply]], ...] = (
     ("FUNCtion", "function", lambda c: c.word("CURRent", "VOLTage", "RESistance")),
@@ -95,13 +96,14 @@ class SimulatedLoad(ScpiTwin):
         for header in ("CHANnel[:LOAD]", "INSTrument"):
             self.on(header, self._select, lambda c: str(self._selected))
         for header in ("INPut[:STATe]", "OUTPut[:STATe]"):
-            self.on(header, partial(self._store, "on", Command.flag), lambda c: self._draws())
+            self.on(header, partial(self._store, "on", Command.flag), partial(self._recall, "on"))
         fitted = ";".join(f"CHAN{n}:{MODULES[m.low_range_a]}" for n, m in self.modules.items())
         self.on("*RDT", get=lambda c: fitted)
         self.on("SENSe:CURRent:RANGe", self._set_sense_range, lambda c: self._module.sense_range_a)
         self.on("CURRent[:LEVel]", self._set_level, partial(self._recall, "level_a"))
         self.on("CURRent:RANGe", self._set_range, lambda c: self._range_a(self._module))
         self.on("INPut:PROTection:CLEar", partial(self._store, "tripped", lambda c: False))
+        self.on("STATus:CHANnel:CONDition", get=lambda c: str(TRIPPED * self._module.tripped))
         self.on("MEASure:CURRent[:DC]", get=self._measure_current)
         self.on("MEASure:VOLTage[:DC]", get=lambda c: round(self._reading(c)[1], 3))
 
@@ -132,9 +134,6 @@ class SimulatedLoad(ScpiTwin):
     @property
     def _module(self) -> Module:
         return self.modules[self._selected]
-
-    def _draws(self) -> bool:
-        return self._module.on and not self._module.tripped
 
     def _range_a(self, module: Module) -> float:
         return self._settings.stuck_range_a or module.range_a

@@ -214,7 +214,9 @@ def test_a_reset_load_draws_ten_times_as_much_from_that_moment_on():
 def test_a_trip_latches_until_it_is_cleared(rig):
     rig.load.do("CURR:PROT:LEV 0.5", "CURR:PROT:STAT ON", "CURR:PROT:LEV 2", "INP ON")
     assert volts(rig) == 0
+    assert (rig.load.ask("INP?"), rig.load.ask("STAT:CHAN:COND?")) == ("1", "8194")
     rig.load.do("INP:PROT:CLE")
+    assert rig.load.ask("STAT:CHAN:COND?") == "0"
     assert volts(rig) == pytest.approx(2, abs=0.01)
 
 
