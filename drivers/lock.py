@@ -1,7 +1,9 @@
 """One user of a rig at a time. The system frees a lock when its process dies."""
 
 import hashlib
+import os
 import re
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -28,7 +30,7 @@ def take_rig(rig: Rig) -> Iterator[None]:
 @contextmanager
 def take(name: str, busy: str) -> Iterator[None]:
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:20]
-    lock = FileLock(Path(tempfile.gettempdir()) / f"ssvep-{digest}.lock", mode=0o666)
+    lock = FileLock(_common_folder() / f"ssvep-{digest}.lock", mode=0o666)
     try:
         lock.acquire(blocking=False)
     except (Timeout, PermissionError):
@@ -37,6 +39,12 @@ def take(name: str, busy: str) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _common_folder() -> Path:
+    """Windows and macOS give each account its own temporary folder, but all share the rig."""
+    common = {"win32": os.environ.get("PUBLIC"), "darwin": "/tmp"}.get(sys.platform)
+    return Path(common or tempfile.gettempdir())
 
 
 def _instrument(resource: str) -> str:

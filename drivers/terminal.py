@@ -10,6 +10,7 @@ from drivers.clock import Clock
 from drivers.keys import KeyPress, key_name
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
 else:
     import select
@@ -18,7 +19,14 @@ else:
 
 
 def is_interactive() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty()
+    if sys.stdin is None or not sys.stdin.isatty():
+        return False
+    if sys.platform == "win32":
+        # There NUL, the input of many a script, passes for a terminal. Only a console has a mode.
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    else:
+        return True
 
 
 class TerminalKeys:
@@ -61,11 +69,13 @@ def _read() -> str:
         if not msvcrt.kbhit():
             time.sleep(0.001)
             return ""
-        character = msvcrt.getwch()
-        if character in "\x00\xe0":  # the first half of a special key
-            msvcrt.getwch()
+        # 0xE0 is a letter too, with no second half to wait for. kbhit sees a second half only
+        # after getch, not after getwch.
+        byte = msvcrt.getch()
+        if byte in b"\x00\xe0" and msvcrt.kbhit():  # the first half of a special key
+            msvcrt.getch()
             return ""
-        return character
+        return byte.decode("ascii", "ignore")
     else:
         if not select.select([sys.stdin], [], [], 0.05)[0]:
             return ""
