@@ -9,7 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from drivers import lsl
 from protocols.errors import SsvepError
+from runner.recorder.awake import keep_awake
 from runner.recorder.status import Status, attach
 from runner.recorder.take import WAIT_S, Take
 from runner.session.journal import Journal
@@ -102,6 +104,10 @@ def main() -> None:
     process = _Process(attach(status_path))
     with suppress(OSError):  # Windows keeps a mapped file; there the runner removes it
         status_path.unlink()
+    # Now, because on Windows a waiting read of stdin can block the loading of a DLL.
+    with suppress(SsvepError):  # the first order to record reports it
+        lsl.library()
+    keep_awake()
     threading.Thread(target=process.listen, args=(json.loads(sys.argv[2]),), daemon=True).start()
     process.serve()
 

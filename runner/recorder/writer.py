@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,10 @@ class XdfWriter:
         self._file.write(b"XDF:")
         started = datetime.now().astimezone().isoformat(timespec="seconds")
         self._chunk(_FILE_HEADER, _xml({"version": "1.0", "datetime": started}))
-        # Syncing guards against a power cut. It can block for long, so it has its own thread.
+        # Syncing guards against a power cut. It can block for long, so it has its own thread,
+        # and its own handle: on Windows a write waits while the same handle is being synced.
         self._closing = threading.Event()
-        self._syncer = threading.Thread(target=self._sync, daemon=True)
+        self._syncer = threading.Thread(target=self._sync, args=(path.open("ab"),), daemon=True)
         self._syncer.start()
 
     def header(self, stream: int, xml: str) -> None:
@@ -74,9 +75,10 @@ class XdfWriter:
         while chunk:
             chunk = chunk[self._file.write(chunk) :]
 
-    def _sync(self) -> None:
-        while not self._closing.wait(SYNC_S):
-            os.fsync(self._file.fileno())
+    def _sync(self, file: BinaryIO) -> None:
+        with file:
+            while not self._closing.wait(SYNC_S):
+                os.fsync(file.fileno())
 
 
 def _xml(facts: dict[str, Any]) -> bytes:
