@@ -63,7 +63,7 @@ def study(
     given = {"window_s": window, "channels": names, "harmonics": harmonics}
     overrides = {key: value for key, value in given.items() if value is not None}
     validate(AnalysisSettings, overrides, "The command line")
-    if scheduler is not None and (jobs is not None or not scheduler.strip()):
+    if scheduler is not None and jobs is not None:
         raise InputError("Give either --jobs N, or --scheduler tcp://HOST:PORT.")
     sources = find_sources(folders, task)
     if (condition or photodiode or task) and all(source.path.is_dir() for source in sources):

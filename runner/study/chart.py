@@ -115,6 +115,8 @@ def pair_up(chart: Sequence[Reading], findings: Sequence[Finding]) -> tuple[list
         for what, eyes in lone.items()
         if eyes
     ]
+    if len({name for name, _ in paired}) < 2:
+        notes.append("Agreement with the chart needs two participants who have both acuities.")
     return pairs, notes
 
 
@@ -130,20 +132,21 @@ def _measure(finding: Finding, acuities: Sequence[Finding]) -> str:
     tag_hz = finding.cells["frequency_hz"]
     if any(abs(other.cells["frequency_hz"] / tag_hz - 1) > 0.01 for other in own):
         words.append(f"{tag_hz:.2g} Hz")
-    return " ".join([protocol, finding.cells["kind"], *words])
+    return " ".join([protocol, *["(seen)"] * (finding.cells["kind"] == "acuity_seen"), *words])
 
 
 def _matched(listed: set[str], participants: set[str]) -> dict[str, str]:
-    """Spreadsheets drop leading zeros and BIDS drops signs: so may an id, if it stays unique."""
+    """An id may be spelt another way, if only one participant fits it."""
     matched = {name: name for name in listed & participants}
     for name in listed - participants:
-        alike = [other for other in participants if _loose(other) == _loose(name)]
-        if len(alike) == 1 and sum(_loose(other) == _loose(name) for other in listed) == 1:
+        alike = [other for other in participants if loose_id(other) == loose_id(name)]
+        if len(alike) == 1 and sum(loose_id(other) == loose_id(name) for other in listed) == 1:
             matched[name] = alike[0]
     return matched
 
 
-def _loose(name: str) -> str:
+def loose_id(name: str) -> str:
+    """Without what spreadsheets, BIDS and typists change: case, signs and leading zeros."""
     return re.sub(r"[\W_]", "", name.casefold().removeprefix("sub-")).lstrip("0")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from protocols.page import BLUE, COLOURS, GREY, INK, RED, Picture, embed
+from protocols.page import BLUE, COLOURS, GREY, INK, RED, Picture, embed, show
 from runner.report.axes import (
     LEVEL_NAMES,
     MAX_PANELS,
@@ -26,7 +26,9 @@ def sensitivity(study: Study) -> list[Picture]:
     curves: dict[str, dict[str, list[tuple[Row, Group]]]] = {}
     for row, group in zip(study.results["thresholds"], study.threshold_groups, strict=True):
         if row["kind"] in _KIND_COLOURS:
-            stimulus = ", ".join(f"{key} = {value}" for key, value in group.first.columns.items())
+            stimulus = ", ".join(
+                f"{key} = {show(value)}" for key, value in group.first.columns.items()
+            )
             kinds = curves.setdefault(f"{row['protocol']} ({stimulus})", {})
             kinds.setdefault(row["kind"], []).append((row, group))
     return [

@@ -7,7 +7,7 @@ from statistics import fmean
 from runner.analysis import derzsi
 from runner.analysis.acuity import logmar_of
 from runner.analysis.lines import USABLE_BAND
-from runner.study.means import group_mean
+from runner.study.means import group_mean, within_range
 from runner.study.rows import Group, Row
 
 POOLED_HARMONICS = 6
@@ -22,12 +22,13 @@ def threshold_row(group: Group) -> Row:
             logs[key].append(fmean(math.log(cells[key]) for cells in sessions if cells[key]))
     first, n_values = group.first.cells, len(logs["value"])
     n_beyond = len(logs["above"]) + len(logs["below"])
+    inside, above, below = within_range(*logs.values())
     reason = None
     if not n_values:
         reason = "No participant has a threshold."
-    elif n_beyond and (n_beyond > n_values or n_values < 2):
+    elif n_beyond and (n_beyond > n_values or len(inside) < 2):
         reason = "Too many thresholds lie beyond the levels shown. Widen their range."
-    mean = None if reason else group_mean(*logs.values())
+    mean = None if reason else group_mean(inside, above, below)
     found = (mean.value, mean.low, mean.high, mean.sd) if mean else (None,) * 4
     value, low, high, factor = (None if x is None or x > 50 else math.exp(x) for x in found)
     vpts = {

@@ -17,6 +17,22 @@ class Mean:
     """Between the members."""
 
 
+def within_range(
+    values: Sequence[float], above: Sequence[float], below: Sequence[float]
+) -> tuple[list[float], list[float], list[float]]:
+    """Where some have only a bound, the values beyond it become that bound too.
+
+    Only the nearer of those beyond the range get an extrapolated value. Taking these as exact, and
+    the others as merely beyond the range, would bias the mean towards the range.
+    """
+    low, high = min(below, default=-math.inf), max(above, default=math.inf)
+    return (
+        [value for value in values if low <= value <= high],
+        [*above, *(high for value in values if value > high)],
+        [*below, *(low for value in values if value < low)],
+    )
+
+
 def group_mean(
     values: Sequence[float], above: Sequence[float] = (), below: Sequence[float] = ()
 ) -> Mean:

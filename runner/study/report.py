@@ -23,6 +23,7 @@ def report_html(study: Study, title: str) -> str:
         results=results,
         included=included,
         left_out=[row for row in results["sessions"] if not row["included"]],
+        names=THRESHOLD_NAMES,
         thresholds=_thresholds(results["thresholds"]),
         conditions=_conditions(results["conditions"]),
         pooled=_pooled(results["pooled"]),
@@ -47,7 +48,7 @@ def summary_lines(results: Mapping[str, Any]) -> list[str]:
         lines.append(f"{row['protocol']}: {THRESHOLD_NAMES[row['kind']]}, {row['label']}: {found}")
     for row in results["agreement"]:
         lines.append(
-            f"{row['measure']} minus chart, eye {row['eye']}: {row['bias']:+.2f} logMAR, limits of "
+            f"{row['measure']} - chart, eyes {row['eye']}: {row['bias']:+.2f} logMAR, limits of "
             f"agreement {row['limit_low']:+.2f} to {row['limit_high']:+.2f} (n = {row['n_pairs']})"
         )
     lines += [f"Warning: {warning}" for warning in results["warnings"]]
@@ -92,7 +93,6 @@ def _thresholds(rows: Sequence[Row]) -> Table | None:
             "Above range": row["n_above"] or None,
             "Below range": row["n_below"] or None,
             "Unknown": row["n_without"] or None,
-            "Why there is none": row["reason"],
         }
         for row in rows
     ]

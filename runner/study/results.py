@@ -9,7 +9,7 @@ from runner.analysis.derzsi import Spectra
 from runner.results.analysis import plain
 from runner.study import group
 from runner.study.cache import software
-from runner.study.chart import Reading, agreement_rows, pair_up
+from runner.study.chart import Reading, agreement_rows, loose_id, pair_up
 from runner.study.member import Failure, Member
 from runner.study.rows import (
     Finding,
@@ -101,6 +101,10 @@ def _warnings(sessions: Sequence[Session], conditions: Sequence[Group]) -> list[
         found.append("Simulated and real sessions are mixed in these results. Leave one kind out.")
     if n := sum(session.member.subject is None for session in sessions):
         found.append(f"Sessions without a subject ({n}) each count as a participant.")
+    names = sorted({session.participant for session in sessions})
+    spellings = Counter(map(loose_id, names))
+    if alike := [name for name in names if spellings[loose_id(name)] > 1]:
+        found.append(f"These ids look alike, but count as different people: {', '.join(alike)}.")
     if n := sum(not session.member.results["analysis"]["phase_locked"] for session in sessions):
         found.append(
             f"In {n} of {len(sessions)} sessions no photodiode gave the phase. Their amplitudes "

@@ -71,7 +71,7 @@ class Group:
 def condition_findings(session: Session) -> list[Finding]:
     results, found = session.member.results, []
     for entry in results["conditions"]:
-        first = next((line for line in entry["harmonics"] if line["harmonic"] == 1), {})
+        first: Row = next((line for line in entry["harmonics"] if line["harmonic"] == 1), {})
         cells = {key: entry[key] for key in _OF_A_CONDITION}
         cells["channel"] = results["analysis"]["main_channel"]
         cells |= {key: first.get(key) for key in _OF_A_HARMONIC}

@@ -1,6 +1,7 @@
 """The same work in this process, in a pool of processes, or on a Dask cluster."""
 
 import multiprocessing
+import re
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -16,6 +17,7 @@ Work = Callable[[Source], Member | Failure]
 Outcomes = Iterator[tuple[Source, Member | Failure]]
 CONNECT_S = 10
 WAIT_FOR_WORKER_S = 600
+_ADDRESS = re.compile(r"(?:tcp://|tls://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})")
 _DIED = Failure("The process that analysed it died, perhaps for lack of memory.")
 
 
@@ -56,19 +58,22 @@ def _pool(work: Work, sources: Sequence[Source], jobs: int) -> Outcomes:
 
 
 def on_cluster(work: Work, sources: Sequence[Source], address: str) -> Outcomes:
+    # Dask's client hangs on exit if it was given an address that it cannot use.
+    if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match[1]) < 2**16:
+        raise InputError(f"--scheduler {address}: give tcp://HOST:PORT, or tls://HOST:PORT.")
     try:
         import distributed
     except ImportError as error:
         raise InputError('--scheduler needs Dask: pip install "ssvep-runner[cluster]"') from error
+    if address.startswith("tls:") and not distributed.Security().tls_ca_file:
+        raise InputError(f"--scheduler {address}: name the certificates in Dask's configuration.")
     if not sources:
         return
     try:
         client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler {address}: give tcp://HOST:PORT ({error}).") from error
     except OSError as error:
         raise SsvepError(
-            f"--scheduler {address}: no Dask scheduler answers. Check that it runs there."
+            f"--scheduler {address}: no Dask scheduler answers ({error}). Check that it runs there."
         ) from error
     with client:
         _check_workers(client, address)

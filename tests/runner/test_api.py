@@ -70,7 +70,7 @@ def test_a_trial_whose_light_was_not_seen_is_no_epoch(tmp_path):
 
 
 def test_a_session_that_does_not_complete_raises_and_keeps_its_data(tmp_path):
-    with pytest.raises(runner.SsvepError, match="ssvep resume"):
+    with pytest.raises(runner.SsvepError, match=r"aborted.*ssvep resume"):
         sim = {**CHEAP, "operator.keys": "q@9"}
         runner.run(short_protocol(), simulate=True, sim=sim, out=tmp_path)
     assert len(runner.open_session(tmp_path).epochs()) == 1

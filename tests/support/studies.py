@@ -10,7 +10,8 @@ THRESHOLDS = {
     "paradigm": "led",
     "stimulus": {"mean_lux": 1000},
     "conditions": [{"frequency_hz": [13, 37], "depth_vpt": [0.5, 0.85, 1.4, 2.4, 4]}],
-    "trial": {"baseline_s": 0.3, "stimulus_s": 1, "beep": True},
+    # With less time between trials, a deep flicker hides the next from the simulated observer.
+    "trial": {"baseline_s": 0.9, "stimulus_s": 1, "beep": True},
     "answer": {},
     "schedule": {"repeats": 3},
 }

@@ -8,7 +8,7 @@ from protocols.errors import InputError
 from runner.analysis.epochs import Epochs
 from runner.analysis.psychometric import fit_psychometric
 from runner.study.chart import Reading, read_chart
-from runner.study.means import group_mean
+from runner.study.means import group_mean, within_range
 from runner.study.member import Member
 from runner.study.report import report_html
 from runner.study.results import combine
@@ -72,10 +72,22 @@ def test_bounds_count_as_in_scipys_censored_fit():
     assert abs(mean.value - values.mean()) < abs(inside.mean() - values.mean())
 
 
+def test_values_extrapolated_a_little_beyond_the_range_do_not_bias_the_mean():
+    # Shown up to 0, which is the true mean, and extrapolated up to 0.5.
+    values = stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    found, above = values[values < 0.5].tolist(), [0.0] * np.sum(values >= 0.5)
+    assert group_mean(*within_range(found, above, [])).value == pytest.approx(0, abs=0.02)
+
+
 def test_a_participant_with_two_sessions_counts_once():
     people = member("A", seen(0.01)), member("A", seen(0.04)), member("B", seen(0.08))
     (row,) = combined(*people).results["thresholds"]
     assert (row["n_participants"], row["value"]) == (2, pytest.approx(0.04))
+
+
+def test_ids_that_look_alike_are_pointed_out():
+    (warning,) = combined(member("P-01"), member("p01"), member("P10")).results["warnings"]
+    assert warning.endswith("different people: P-01, p01.")
 
 
 def test_observers_who_saw_nothing_or_everything_count_by_the_range_shown():
@@ -89,6 +101,14 @@ def test_observers_who_saw_nothing_or_everything_count_by_the_range_shown():
     (row,) = combined(*measured, *(member(name, blind) for name in "CDE")).results["thresholds"]
     assert row["value"] is None
     assert "Widen" in row["reason"]
+
+
+def test_who_saw_no_grating_has_an_acuity_below_the_coarsest():
+    gratings = [condition(str(cpd), 7.5, spatial_frequency_cpd=cpd, eye="left") for cpd in (3, 30)]
+    reason = fit_psychometric(1 / np.repeat([3, 30], 10), [False] * 20).reason
+    blind = acuity("left", 0) | {"kind": "acuity_seen", "value": None, "reason": reason}
+    (finding,) = combined(member("A", [blind], gratings)).thresholds
+    assert (finding.cells["above"], finding.cells["below"]) == (None, 3)
 
 
 def test_conditions_of_one_name_and_different_depths_are_not_mixed():

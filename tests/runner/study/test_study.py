@@ -29,6 +29,12 @@ def sessions(tmp_path_factory):
 
 
 @pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes longer than analysing these short sessions."""
+    monkeypatch.setattr("runner.study.run.report_html", lambda study, title: "")
+
+
+@pytest.fixture
 def study(ssvep, tmp_path):
     """Run the command, and return what it said and what study.json holds."""
 
@@ -94,6 +100,7 @@ def test_broken_sessions_and_copies_are_reported_and_the_rest_goes_on(study, ses
     assert "same session as good" in said
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_only_what_changed_is_analysed_again(study, sessions, tmp_path):
     folder = shutil.copytree(sessions, tmp_path / "in")
     said, first = study(folder, "--jobs", 1)
@@ -112,6 +119,7 @@ def test_only_what_changed_is_analysed_again(study, sessions, tmp_path):
     assert "2 to analyse" in study(folder, "--jobs", 1, "--harmonics", 1)[0]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_pool_and_a_dask_cluster_give_the_results_of_one_process(study, sessions):
     _, alone = study(sessions, "--jobs", 1, out="alone")
     assert study(sessions, "--jobs", 2, out="pool")[1] == alone
@@ -136,6 +144,8 @@ def test_a_scheduler_that_does_not_answer_gets_one_message(ssvep, sessions, tmp_
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         outcome = ssvep("study", sessions, "--out", tmp_path, "--scheduler", address)
         assert (outcome.status, "no Dask scheduler answers" in outcome.err) == (1, True)
+        outcome = ssvep("study", sessions, "--out", tmp_path, "--scheduler", "127.0.0.1")
+        assert (outcome.status, "tcp://HOST:PORT" in outcome.err) == (2, True)
         monkeypatch.setitem(sys.modules, "distributed", None)
         outcome = ssvep("study", sessions, "--out", tmp_path, "--scheduler", address)
         assert (outcome.status, "ssvep-runner[cluster]" in outcome.err) == (2, True)
@@ -148,6 +158,7 @@ def test_a_session_that_kills_its_process_takes_no_other_with_it():
     assert "died" in outcomes[sources[1]].reason
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_our_own_export_gives_the_results_of_its_sessions(ssvep, study, sessions, tmp_path):
     for folder in sorted(sessions.iterdir()):
         assert ssvep("export", folder, "--bids", tmp_path / "bids").status == 0
@@ -155,11 +166,14 @@ def test_our_own_export_gives_the_results_of_its_sessions(ssvep, study, sessions
     _, exported = study(tmp_path / "bids", "--jobs", 1, out="bids/derivatives/study")
     assert exported["simulated"]
     for table, key in (("thresholds", "value"), ("conditions", "amplitude")):
-        expected = [row[key] for row in direct[table]]
-        assert any(expected)
-        assert [row[key] for row in exported[table]] == pytest.approx(expected, rel=0.01)
+        found, expected = (
+            np.array([row[key] for row in each[table]], float) for each in (exported, direct)
+        )
+        assert np.isfinite(expected).any()
+        np.testing.assert_allclose(found, expected, rtol=0.01)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_stored_export_of_format_1_opens_and_heeds_its_tables(study, tmp_path):
     root = shutil.copytree(SAMPLES / "bids-1", tmp_path / "bids")
     _, results = study(root)
@@ -203,6 +217,7 @@ def test_another_programs_data_set_needs_its_conditions(ssvep, study, tmp_path):
     assert on["amplitude"] == pytest.approx(2, rel=0.15)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_real_recordings_in_bids_respond_at_their_frequencies(study, public_data, tmp_path):
     files = sorted((public_data / "led-ssvep").rglob("*raw.fif"))
     for subject, path in (("01", files[0]), ("06", files[-1])):
