@@ -9,6 +9,7 @@ import numpy as np
 from drivers import lsl
 from drivers.clock import Clock
 from drivers.rig import AmplifierSettings
+from drivers.units import microvolts_per, units_per_count
 from protocols.errors import DeviceError
 from protocols.settings import suggest
 from protocols.stimulus import Floats
@@ -17,8 +18,6 @@ CONNECT_S = 10.0
 LATE_S = 1.5
 """Samples that are older than this when they are the newest mean a stalled amplifier."""
 _VALUE_BYTES = {1: 4, 4: 4, 5: 2, 6: 1}  # by LSL's number of the format; the others have 8
-_MICROVOLTS = {"v": 1e6, "volt": 1e6, "volts": 1e6, "mv": 1e3, "millivolt": 1e3, "millivolts": 1e3,
-               "uv": 1.0, "\u03bcv": 1.0, "microvolt": 1.0, "microvolts": 1.0}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class Amplifier:
             )
         self._inlet = lsl.library().StreamInlet(found, max_buflen=120, recover=False, as_numpy=True)
         with lsl.failures(self.name):
-            labels, units = _channels(self._inlet.info(CONNECT_S))
+            labels, scales_uv = _channels(self._inlet.info(CONNECT_S), settings.unit)
             self._inlet.open_stream(CONNECT_S)
             self._inlet.time_correction(CONNECT_S)
         self.channel_names = settings.channel_names or labels
@@ -87,11 +86,7 @@ class Amplifier:
                 f"amplifier.channel_names lists {len(self.channel_names)} names, but "
                 f"{self.name!r} has {len(labels)} channels. Give one name for each."
             )
-        self.scales_uv = tuple(
-            _MICROVOLTS.get(unit.strip().casefold())
-            or _MICROVOLTS.get((settings.unit or "").lower())
-            for unit in units
-        )
+        self.scales_uv = scales_uv
         """Microvolts for one unit of each channel; None where the unit is unknown."""
 
     def __enter__(self) -> Self:
@@ -160,11 +155,14 @@ class Amplifier:
             )
 
 
-def _channels(info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    labels, units = [], []
+def _channels(info: Any, unit: str | None) -> tuple[tuple[str, ...], tuple[float | None, ...]]:
+    integers = info.channel_format() not in (lsl.library().cf_float32, lsl.library().cf_double64)
+    labels, scales_uv = [], []
     node = info.desc().child("channels").child("channel")
     for number in range(1, info.channel_count() + 1):
-        labels.append(node.child_value("label") or str(number))
-        units.append(node.child_value("unit"))
+        labels.append(node.child_value("label") or node.child_value("name") or f"ch{number}")
+        scale_uv = microvolts_per(unit or node.child_value("unit"))
+        per_count = units_per_count(node.child_value("scaling_factor"), integers)
+        scales_uv.append(scale_uv and scale_uv * per_count)
         node = node.next_sibling("channel")
-    return tuple(labels), tuple(units)
+    return tuple(labels), tuple(scales_uv)

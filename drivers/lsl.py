@@ -13,7 +13,8 @@ from protocols.errors import DeviceError, InputError
 # Set in the environment so that child processes, the recorder among them, inherit it.
 LOOPBACK_VARIABLE = "SSVEP_LSL_LOOPBACK"
 # On loopback a query reaches every outlet only by way of KnownPeers, which liblsl would
-# otherwise ask after half a second.
+# otherwise ask after half a second. Each query holds a port of the range until its MaxRTT, and an
+# outlet that finds the range full cannot be found at all.
 _LOOPBACK = """\
 [log]
 level = -3
@@ -30,7 +31,9 @@ SessionID = {session_id}
 [tuning]
 TimeProbeInterval = 0.004
 MulticastMinRTT = 0.01
+MulticastMaxRTT = 0.4
 UnicastMinRTT = 0.1
+UnicastMaxRTT = 0.4
 """
 
 

@@ -28,7 +28,7 @@ class AmplifierSettings(Settings):
     channel_names: tuple[str, ...] | None = None
     """In the stream's order, in place of its own labels."""
     unit: Literal["V", "mV", "uV"] | None = None
-    """For a stream that declares none."""
+    """In place of the stream's own, for all its channels."""
     search_s: float = Field(1.5, gt=0, le=60)
     max_stamp_jump_s: float = Field(0.2, gt=0, le=1.5)
     latency_calibration: str | None = None

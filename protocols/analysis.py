@@ -8,6 +8,10 @@ from pydantic import Field, model_validator
 from protocols.settings import Settings
 
 Paper = Literal["berumen-salazar", "derzsi", "miranda-de-sa", "wu", "zheng"]
+Method = Literal[
+    "default", "native", "bipolar", "laplacian-1d", "laplacian-2d", "average", "car", "mec", "mcc",
+    "cca", "msi", "pls",
+]  # fmt: skip
 MIN_EPOCH_S = 0.1
 
 
@@ -17,7 +21,7 @@ class AnalysisSettings(Settings):
     channels: tuple[str, ...] = ()
     """Those that the verdicts use. By default the occipital ones, or all if there are none."""
     harmonics: int = Field(2, ge=1, le=12)
-    method: str = "default"
+    method: Method = "default"
     """The detector of single trials."""
     segment_s: float | None = Field(None, ge=MIN_EPOCH_S)
     """Cut each window into epochs of this length, for protocols with few long trials."""

@@ -79,8 +79,8 @@ class Protocol(Settings):
     @field_validator("paradigm")
     @classmethod
     def _known_paradigm(cls, name: str) -> str:
-        if name not in PARADIGMS:
-            raise ValueError(f"no such paradigm. {suggest(name, PARADIGMS).removesuffix('.')}")
+        if (name := name.strip().lower()) not in PARADIGMS:
+            raise ValueError(f"no such paradigm. {suggest(name, PARADIGMS)}")
         return name
 
     @field_validator("conditions", mode="before")

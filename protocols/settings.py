@@ -24,12 +24,27 @@ class Settings(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool):
-            kind = cls.model_fields[str(info.field_name)].annotation
-            if kind is not bool and bool not in typing.get_args(kind):
-                raise ValueError("true and false mean nothing here; give the value itself")
-        return value
+    def _as_meant(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and kind is not bool and bool not in typing.get_args(kind):
+            raise ValueError("true and false mean nothing here; give the value itself")
+        return _spelled(value, kind)
+
+
+def _spelled(value: Any, kind: Any) -> Any:
+    """A choice may be typed in any case."""
+    if isinstance(value, list):
+        return [_spelled(item, kind) for item in value]
+    if isinstance(value, str):
+        return _choices(kind).get(value.strip().lower(), value)
+    return value
+
+
+def _choices(kind: Any) -> dict[str, str]:
+    parts = typing.get_args(kind)
+    if typing.get_origin(kind) is typing.Literal:
+        return {part.lower(): part for part in parts if isinstance(part, str)}
+    return {key: choice for part in parts for key, choice in _choices(part).items()}
 
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -38,12 +53,27 @@ Model = TypeVar("Model", bound=BaseModel)
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_SETTINGS_BYTES)
     try:
-        return tomllib.loads(text)
+        # No-break spaces come with text copied from a web page.
+        data: dict[str, Any] = _lower_keys(tomllib.loads(text.replace("\xa0", " ")))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes ('C:\\lab' for a Windows "
             "path), and numbers a decimal point."
         ) from error
+    return data
+
+
+def _lower_keys(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table = {}
+    for key, item in value.items():
+        if key.lower() in table:
+            raise ValueError(f"the key {key} is given twice")
+        table[key.lower()] = _lower_keys(item)
+    return table
 
 
 def check_format_version(data: Mapping[str, Any], newest: int, source: str) -> None:
@@ -83,9 +113,10 @@ def _explain(model: type[BaseModel], details: ErrorDetails) -> str:
     if details["type"] == "missing":
         return f"{field} is missing. Add it."
     message = details["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    message += "" if message.endswith((".", "?")) else "."
     if isinstance(details["input"], Mapping) or not field:
-        return f"{field}: {message}." if field else f"{message}."
-    return f"{field} = {reprlib.repr(details['input'])}: {message}."
+        return f"{field}: {message}" if field else message
+    return f"{field} = {reprlib.repr(details['input'])}: {message}"
 
 
 def _keys_at(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:

@@ -7,7 +7,8 @@ from drivers.clock import Clock
 from drivers.serial_port import open_serial
 from protocols.errors import DeviceError
 
-LETTER_S = 0.01
+LETTER_S = 0.05
+LEAVE_S = 0.5
 SETTLE_S = 0.1
 TOO_DARK = -8
 FAULTS = {
@@ -28,6 +29,9 @@ class Pr655:
         self._clock = clock
 
     def start(self) -> str:
+        # It answers PHOTO only on entering remote mode, and a killed run may have left it there.
+        self._port.write(b"Q")
+        self._clock.sleep(LEAVE_S)
         if "REMOTE MODE" not in (reply := self._exchange("PHOTO")):
             raise DeviceError(f"it answered PHOTO with {reply[:40]!r}. Switch it off and on.")
         self._fields("SU1")

@@ -1,9 +1,9 @@
 """Any meter at all, read by the operator."""
 
 import re
-import sys
 from collections.abc import Callable
 
+from drivers.terminal import is_interactive
 from protocols.errors import DeviceError, InputError
 
 Ask = Callable[[str], str]
@@ -14,7 +14,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 class TypedMeter:
     def __init__(self, unit: str, ask: Ask | None = None) -> None:
-        if ask is None and not (sys.stdin and sys.stdin.isatty()):
+        if ask is None and not is_interactive():
             raise InputError(
                 'meter.model = "typed" needs a terminal to type in. Run the command in one, or '
                 "fit a table of readings with --from."

@@ -24,15 +24,12 @@ MAINS_UV = 2.0
 
 
 class Brain:
-    def __init__(
-        self, n_channels: int, rate_hz: float, mains_hz: float, chance: np.random.Generator
-    ) -> None:
+    def __init__(self, n_channels: int, rate_hz: float, chance: np.random.Generator) -> None:
         extra = [f"E{number}" for number in range(len(ELECTRODES) + 1, n_channels + 1)]
         self.channel_names = [*ELECTRODES, *extra][:n_channels]
         places = np.array([*ELECTRODES.values(), *chance.uniform(-0.7, 0.7, (len(extra), 2))])
         places = places[:n_channels]
         self._chance = chance
-        self._mains_hz = mains_hz
 
         def near(centre: Floats | tuple[float, float], width: float) -> Floats:
             return np.asarray(np.exp(-np.sum((places - centre) ** 2, axis=1) / (2 * width**2)))
@@ -49,14 +46,16 @@ class Brain:
         self._alpha_state = np.zeros(2)
         self._blink_s = self._until_next_blink_s()
 
-    def microvolts(self, response_uv: Floats, elapsed_s: Floats) -> NDArray[np.float32]:
+    def microvolts(
+        self, response_uv: Floats, elapsed_s: Floats, mains_phase: Floats
+    ) -> NDArray[np.float32]:
         """Samples by channels. Call with adjoining blocks."""
         white = self._chance.standard_normal((len(self.channel_names) + 1, elapsed_s.size))
         pink = white[1:]
         if pink.size:
             pink, self._pink_state = signal.sosfilt(self._pink, pink, zi=self._pink_state)
         alpha, self._alpha_state = signal.lfilter(*self._alpha, white[0], zi=self._alpha_state)
-        mains = np.sin(2 * np.pi * self._mains_hz * elapsed_s)
+        mains = np.sin(mains_phase)
         blinks = self._blinks(elapsed_s)
         sources = np.vstack([pink, response_uv, alpha, blinks, mains], dtype=np.float32)
         return sources.T @ self._mixing.T

@@ -8,6 +8,7 @@ from protocols.paradigms.led import PUBLISHED_VPT, vpt_depth
 from protocols.stimulus import Floats
 
 MEMORY_S = 2.5
+PAUSE_S = 0.8
 LATENCY_S = 0.09
 SATURATED_UV = 5.0  # at 10 Hz
 HALF_RESPONSE = 2.6  # in multiples of the threshold
@@ -68,9 +69,14 @@ class FlickerVision:
 
 def _latest_rhythm(lux: Floats, times_s: Floats) -> _Rhythm | None:
     """The last run of evenly spaced rises in the light."""
-    low, high = lux.min(), lux.max()
-    if high - low <= 1e-5 * high:
+    moving = np.flatnonzero(np.abs(np.diff(lux)) > 1e-6 * lux.max())
+    if not moving.size:
         return None
+    # An earlier, deeper flicker must not hide this one.
+    if (pauses := np.flatnonzero(np.diff(times_s[moving]) > PAUSE_S)).size:
+        since = moving[pauses[-1] + 1] - 1
+        lux, times_s = lux[since:], times_s[since:]
+    low, high = lux.min(), lux.max()
     # Above the resting level, whatever the duty.
     level = low + 0.75 * (high - low)
     before = np.flatnonzero((lux[:-1] < level) & (lux[1:] >= level))

@@ -16,11 +16,9 @@ class Photodiode:
         self,
         settings: SimPhotodiodeSettings,
         rate_hz: float,
-        mains_hz: float,
         chance: np.random.Generator,
     ) -> None:
         self._settings = settings
-        self._mains_hz = mains_hz
         self._chance = chance
         self._phases = chance.uniform(0, 2 * np.pi, (2, 1))
         self._coupling = None
@@ -28,16 +26,15 @@ class Photodiode:
             self._coupling = signal.butter(1, settings.high_pass_hz, "highpass", fs=rate_hz)
         self._state = np.zeros(1)
 
-    def microvolts(self, light: Floats, elapsed_s: Floats) -> Floats:
+    def microvolts(self, light: Floats, elapsed_s: Floats, mains_phase: Floats) -> Floats:
         """`light` is 1 at the reference level."""
         settings = self._settings
         if (start_s := settings.covered_at_s) is not None:
             light = light * ((elapsed_s < start_s) | (elapsed_s > start_s + settings.covered_for_s))
         drift = np.sin(2 * np.pi * elapsed_s / DRIFT_PERIODS_S + self._phases).mean(axis=0)
-        mains = 2 * np.pi * self._mains_hz * elapsed_s
         reading: Floats = (
             light * (1 + settings.drift * drift)
-            + settings.ripple * (np.sin(mains) + 0.3 * np.sin(2 * mains + 1))
+            + settings.ripple * (np.sin(mains_phase) + 0.3 * np.sin(2 * mains_phase + 1))
             + settings.noise * self._chance.standard_normal(light.size)
         )
         if self._coupling:

@@ -146,6 +146,8 @@ def _p_value(vectors: _Vectors, pattern: Floats | None) -> float:
     pooled = np.vstack([vectors.signal, vectors.noise])
     # Few noise vectors support few dimensions: keep those that stand out from the spare bins.
     wide = whitener(np.vstack([pooled, vectors.spare]))
+    # With few spare bins directions tie, and rounding would choose. Prefer the strongest.
+    wide = wide * (1 - 1e-3 * np.arange(wide.shape[1]))
     _, sizes, directions = np.linalg.svd(pooled @ wide, full_matrices=False)
     keep = max(
         1, min(len(vectors.noise) // VECTORS_PER_DIMENSION, int(np.sum(sizes > 1e-4 * sizes[0])))

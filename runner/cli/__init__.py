@@ -1,7 +1,6 @@
 """The `ssvep` command. Each command is one module, which imports its heavy parts on use."""
 
 import importlib
-import importlib.util
 import io
 import sys
 
@@ -25,8 +24,6 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"runner.cli.{name}") is None:
-            continue
         command = getattr(importlib.import_module(f"runner.cli.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

@@ -8,17 +8,14 @@ from protocols.errors import SsvepError
 from runner.results.summary import summary_lines
 from runner.session.analysis import analyze_session
 from runner.session.journal import finished_trials, read_journal
-from runner.session.record import SessionRecord
+from runner.session.record import SessionRecord, ending
 
 
 def conclude(folder: Path, record: SessionRecord) -> None:
     """Analyse what there is, and leave with the status that the session's end calls for."""
-    hint = f'Go on with: ssvep resume "{folder}"'
     # Said before the analysis, since the light may need the operator's hand.
-    if record.status == "failed":
-        typer.echo(f"Error: {record.reason}\nThe data so far are kept. {hint}", err=True)
-    elif record.status == "aborted":
-        typer.echo(f"{record.reason} The outputs are off. {hint}")
+    if record.status != "completed":
+        typer.echo(ending(record, folder), err=record.status == "failed")
     if any(number > 0 for number in finished_trials(read_journal(folder))):
         typer.echo("Analysing ...")
         try:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.amplifier import LATE_S, find_stream
+from drivers.amplifier import LATE_S, Amplifier
 from drivers.clock import Clock, poll
 from drivers.rig import AmplifierSettings
 from protocols.errors import DeviceError, SsvepError
@@ -13,7 +13,7 @@ from runner.engine.markers import Markers
 from runner.recorder.link import Recorder
 from runner.recordings.recording import Recording
 from runner.recordings.xdf import XdfFile
-from runner.session.journal import Journal
+from runner.session.journal import Entry, Journal
 from runner.session.takes import amplifier_recording, next_take_path
 
 RESERVE_BYTES = 50e6
@@ -35,6 +35,7 @@ class Capture:
         journal: Journal,
         clock: Clock,
         folder: Path,
+        past: list[Entry],
         max_bytes: float = np.inf,
     ) -> None:
         self._settings = settings
@@ -45,18 +46,28 @@ class Capture:
         self._folder = folder
         self._max_bytes = max_bytes
         self._file: XdfFile | None = None
-        self._layout: tuple[int, float] | None = None
+        self._layout: object = None
+        ages_s = [entry["age_s"] for entry in past if entry["kind"] == "stamps"]
+        self._usual_age_s: float = min(ages_s, default=LATE_S)
+        """How old the newest sample is at best. If that grows, the amplifier's clock went back."""
+        self._noted_age_s = self._usual_age_s
         self._markers_due = 0
         self._jump_s = 0.0
         self.shift_s = 0.0
         """How far the amplifier's stamps run ahead of our clock, after its clock stepped."""
 
-    def start(self, uid: str) -> None:
+    def start(self, amplifier: Amplifier) -> None:
         """Begin a new file. Returns when a probe marker and fresh samples are in it."""
+        layout = amplifier.channel_names, amplifier.scales_uv, amplifier.rate_hz
+        if self._layout not in (None, layout):
+            raise RecordingFault(
+                "The amplifier came back with other channels, units or rate. Set it as before."
+            )
+        self._layout = layout
         self.close()
         recorder, self._path = self._recorder, next_take_path(self._folder)
         room_bytes = min(self._max_bytes, shutil.disk_usage(self._folder).free - RESERVE_BYTES)
-        uids = [uid, *self._markers.uids]
+        uids = [amplifier.uid, *self._markers.uids]
         try:
             recorder.record(self._path, uids, room_bytes, self._settings.max_stamp_jump_s)
         except DeviceError as error:
@@ -74,17 +85,13 @@ class Capture:
 
     def restart(self) -> None:
         """After a RecordingFault. The stream may be another by now, and have another clock."""
-        recorder = self._recorder
-        recorder.revive()
+        self._recorder.revive()
         try:
-            found = find_stream(self._settings)
+            amplifier = Amplifier(self._settings, self._clock)
         except DeviceError as error:
             raise RecordingFault(str(error)) from error
-        if self._layout not in (None, (found.channel_count(), found.nominal_srate())):
-            raise RecordingFault(
-                "The amplifier came back with other channels or another rate. Set it as before."
-            )
-        self.start(found.uid())
+        amplifier.close()
+        self.start(amplifier)
 
     def check(self) -> None:
         """Raises RecordingFault unless recent samples are on disk. Cheap enough for any frame."""
@@ -96,7 +103,9 @@ class Capture:
         self._file = self._file or XdfFile(self._path)
         self._file.refresh()
         stream = self._file.streams[0]
-        self._layout = len(stream.channels), stream.nominal_rate_hz
+        if self._usual_age_s < self._noted_age_s - 0.02:
+            self._noted_age_s = self._usual_age_s
+            self._journal.write("stamps", age_s=self._usual_age_s)
         span_s = self._clock.now() - start_s + LATE_S
         first = max(0, stream.n_samples - round(span_s * stream.nominal_rate_hz))
         # Cut by the stamps, so that the result does not depend on what else has arrived.
@@ -141,13 +150,15 @@ class Capture:
                 f"No fresh samples from the amplifier for {LATE_S:g} s. Check its battery, its "
                 "cable and its LSL program."
             )
-        if self._age_s() < -EARLY_S:
+        if (age_s := self._age_s()) < -EARLY_S:
             raise RecordingFault("The amplifier's time stamps lie in the future.")
+        self._usual_age_s = min(self._usual_age_s, max(age_s, 0.0))
 
     def _await_samples(self) -> None:
         """Also tells a gap from a clock step: only after a step are the new stamps off."""
         recorder, ages_s = self._recorder, []
-        for _ in range(10 if self._jump_s else 1):
+        doubtful = bool(self._jump_s) or self._usual_age_s < LATE_S
+        for _ in range(10 if doubtful else 1):
             seen = recorder.status.n_samples
             self._clock.sleep(0.55)
             arrived = self._clock.wait_for(
@@ -157,16 +168,18 @@ class Capture:
             if not arrived or recorder.problem:
                 self._refuse_full_disk()
                 raise RecordingFault("The amplifier's stream is there, but sends no samples.")
-            if self._jump_s:
-                poll(lambda: False, 0.05)
+            if doubtful:
+                poll(lambda: False, 0.05)  # for the rest of what has been sent
             ages_s.append(self._age_s() - self.shift_s)
         # No sample arrives before it is stamped, and none much later.
+        oldest_s = min(LATE_S, self._usual_age_s + self._settings.max_stamp_jump_s)
         shifts_s = (self.shift_s, self.shift_s + self._jump_s, 0.0)
-        possible_s = [shift for shift in shifts_s if -0.05 <= min(ages_s) + shift <= LATE_S]
+        possible_s = [shift for shift in shifts_s if -0.05 <= min(ages_s) + shift <= oldest_s]
         if not possible_s:
             raise RecordingFault(
                 f"The amplifier's time stamps are {-min(ages_s):+.1f} s off the LSL clock. "
-                "Restart its LSL program."
+                "Restart its LSL program or, if it is merely slower now, raise "
+                "amplifier.max_stamp_jump_s."
             )
         self._jump_s = 0.0
         if (shift_s := min(possible_s)) != self.shift_s:

@@ -32,9 +32,8 @@ class Recovery:
         self._faults_in_a_row += 1
         if self._faults_in_a_row > FAULTS_IN_A_ROW:
             raise SsvepError(f"{FAULTS_IN_A_ROW} faults with no trial between them. {fault}")
-        self._journal.incident(
-            "fault", f"{fault} Paused without flicker; trying again for {patience_s:g} s."
-        )
+        self._journal.incident("fault", f"{fault} Paused; trying again for {patience_s:g} s.")
+        told = {str(fault)}
         deadline_s = clock.now() + patience_s
         while True:
             try:
@@ -47,6 +46,9 @@ class Recovery:
             except DeviceError as again:
                 if clock.now() >= deadline_s:
                     raise SsvepError(f"Gave up after {patience_s:g} s. {again}") from again
+                if str(again) not in told:
+                    told.add(str(again))
+                    self._journal.incident("fault", str(again))
             self._wait()
         self._journal.incident("recovered", "Working again.")
 

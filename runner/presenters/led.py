@@ -66,10 +66,11 @@ class LedPresenter:
 
     def prepare(self, stimulus: Stimulus, seed: int) -> None:
         self._flicker = flicker = _flicker(stimulus)
-        if flicker.mean_lux != self._mean_lux:
-            self._hold(flicker.mean_lux)
         if flicker.frequency_hz:
             self._panels.arm(self._calibration.waveforms(flicker))
+            self._mean_lux = flicker.mean_lux
+        elif flicker.mean_lux != self._mean_lux:
+            self._hold(flicker.mean_lux)
 
     def present(self, on_onset: Callable[[float], None], watch: Callable[[], None]) -> Shown:
         flicker = self._flicker

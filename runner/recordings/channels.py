@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.units import microvolts_per
 from protocols.errors import InputError
 from protocols.stimulus import Floats
 from runner.recordings.recording import Channel
 
 MAX_CHANNELS = 2000
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _EEG_TYPES = frozenset({"", "eeg", "exg", "signal", "data", "unknown"})
 _TRIGGER = re.compile(
     r"status|sti[ _]?\d+|.*trig.*|(stim(ulus)?|trg|marker|event)s?[ _]?(\d*|channel)"
@@ -30,14 +30,7 @@ class Label:
     name: str
     type: str = ""
     unit: str = ""
-
-
-def microvolts_per(unit: str) -> float | None:
-    """None if this is no unit of voltage."""
-    short = re.sub(r"[\s_-]", "", unit.casefold())
-    for long, letter in (("micro", "u"), ("\u03bc", "u"), ("milli", "m"), ("nano", "n")):
-        short = short.replace(long, letter)
-    return _MICROVOLTS.get(re.sub("volts?$", "v", short))
+    units_per_count: float = 1.0
 
 
 def is_trigger(label: Label) -> bool:
@@ -60,7 +53,7 @@ def describe_channels(
         )
         factor = microvolts_per(unit if unit and is_eeg else label.unit)
         channels.append(Channel(name, "eeg" if is_eeg else "other", "uV" if factor else None))
-        factors.append(factor or 1.0)
+        factors.append((factor or 1.0) * label.units_per_count)
     notes = []
     if any(channel.kind == "eeg" and channel.unit is None for channel in channels):
         notes.append(

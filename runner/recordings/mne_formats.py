@@ -11,6 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from drivers.units import microvolts_per
 from protocols.errors import InputError
 from protocols.stimulus import Floats
 from runner.recordings.channels import (
@@ -18,7 +19,6 @@ from runner.recordings.channels import (
     Label,
     describe_channels,
     is_trigger,
-    microvolts_per,
 )
 from runner.recordings.edf_header import check_edf
 from runner.recordings.events import labelled, number_code, trigger_samples

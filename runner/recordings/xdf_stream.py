@@ -13,6 +13,7 @@ import numpy as np
 from defusedxml import ElementTree
 from numpy.typing import NDArray
 
+from drivers.units import units_per_count
 from protocols.errors import InputError
 from protocols.stimulus import Floats
 from runner.recordings.channels import MAX_CHANNELS, Label
@@ -204,7 +205,13 @@ def _text(element: Element, tag: str) -> str:
 def _labels(info: Element, n_channels: int) -> tuple[Label, ...]:
     described = info.findall("desc/channels/channel")[:n_channels]
     described += [Element("channel")] * (n_channels - len(described))
+    integers = _text(info, "channel_format").startswith("int")
     return tuple(
-        Label(_text(c, "label") or _text(c, "name") or f"ch{n}", _text(c, "type"), _text(c, "unit"))
+        Label(
+            _text(c, "label") or _text(c, "name") or f"ch{n}",
+            _text(c, "type"),
+            _text(c, "unit"),
+            units_per_count(_text(c, "scaling_factor"), integers),
+        )
         for n, c in enumerate(described, 1)
     )

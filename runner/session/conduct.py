@@ -1,7 +1,7 @@
 """One start of a session: preflight, record, run the engine, and end in order."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -59,11 +59,8 @@ def conduct(
     with (
         interruptible(),
         take(str(folder.resolve()), f"The session {folder} is in use"),
-        open_station(setup, folder, progress.check, own_calibration=rerun is None) as station,
+        open_station(setup, folder, progress.check, replay=rerun is not None) as station,
     ):
-        if setup.protocol.device == "led" and setup.rig.led and setup.rig.led.warm_up_s:
-            progress.say(f"Warming the panels up for {duration_text(setup.rig.led.warm_up_s)}.")
-            setup.bench.clock.sleep(setup.rig.led.warm_up_s)
         start = Start(
             at=datetime.now().astimezone().isoformat(timespec="seconds"),
             screening=screening,
@@ -75,11 +72,19 @@ def conduct(
         if earlier:
             _refuse_changes(earlier, record)
             record = earlier.model_copy(
-                update={"status": "running", "reason": None, "starts": [*earlier.starts, start]}
+                update={
+                    "status": "running",
+                    "reason": None,
+                    "rig": setup.rig,
+                    "starts": [*earlier.starts, start],
+                }
             )
         else:
             stored.refuse_used_folder(folder)
             folder.mkdir(parents=True, exist_ok=True)
+        if setup.protocol.device == "led" and setup.rig.led and setup.rig.led.warm_up_s:
+            progress.say(f"Warming up for {duration_text(setup.rig.led.warm_up_s)}. Ctrl-C aborts.")
+            setup.bench.clock.sleep(setup.rig.led.warm_up_s)
         stored.write_record(folder, record)
         _run(setup, station, folder, record, progress, console, rerun)
     return record
@@ -111,10 +116,11 @@ def _run(
             journal,
             bench.clock,
             folder,
+            past,
             setup.disk_bytes("full_after_mb"),
         )
         controls = Controls(bench)
-        record.status = "failed"
+        record.status, interrupted = "failed", False
         try:
             if setup.realtime and is_interactive():
                 bench.keyboards.append(stack.enter_context(closing(TerminalKeys(bench.clock))))
@@ -123,7 +129,7 @@ def _run(
             if setup.realtime:
                 stack.enter_context(go_live(folder, controls, console, progress.say))
             journal.write("begin")
-            capture.start(station.amplifier.uid)
+            capture.start(station.amplifier)
             if past:
                 journal.incident("resumed", "The session was resumed.")
             watch = Watch(bench.clock, controls, capture, journal)
@@ -145,14 +151,19 @@ def _run(
             record.status, record.reason = "aborted", "The operator aborted the session."
         except KeyboardInterrupt:
             record.status, record.reason = "aborted", "Ctrl-C or a signal ended the session."
-            raise
+            interrupted = True
         except (SsvepError, OSError) as error:
             record.reason = str(error)
         finally:
-            with uninterrupted():
+            # A signal that comes now asks for what is being done already.
+            with suppress(KeyboardInterrupt), uninterrupted():
                 _end(station, capture, journal, record, folder)
                 if simulated:
                     write_truth(folder, simulated, began_s)
+    if interrupted:
+        # No caller gets the record, and it may say that the light is still on.
+        progress.say(stored.ending(record, folder))
+        raise KeyboardInterrupt
 
 
 def _end(

@@ -1,6 +1,7 @@
 """journal.jsonl: what the engine did, a line at a time, so that any crash leaves it readable."""
 
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -30,6 +31,9 @@ class Journal:
     def write(self, kind: str, **facts: Any) -> None:
         entry = {"kind": kind, "time_s": self._now(), **facts}
         self._file.write(json.dumps(entry).encode() + b"\n")
+        # The analysis needs these after a power cut. They are written while the light is steady.
+        if kind in ("recording", "trial"):
+            os.fsync(self._file.fileno())
         for listener in self.listeners:
             listener(entry)
 

@@ -25,6 +25,7 @@ from runner.presenters.screen import ScreenPresenter
 from runner.recorder.link import Recorder
 from runner.session import signal_checks
 from runner.session.fit import plan_for
+from runner.session.journal import finished_trials, read_journal
 from runner.session.record import Check
 from runner.session.setup import Setup
 
@@ -49,7 +50,7 @@ class Station:
 
 @contextmanager
 def open_station(
-    setup: Setup, folder: Path, report: Callable[[Check], None], *, own_calibration: bool = True
+    setup: Setup, folder: Path, report: Callable[[Check], None], *, replay: bool = False
 ) -> Iterator[Station]:
     """However it is left, the outputs are off. A replay's calibration is another rig's."""
     with ExitStack() as stack:
@@ -57,17 +58,17 @@ def open_station(
         recorder = Recorder(setup.rig.led if setup.protocol.device == "led" else None)
         stack.callback(recorder.close)
         stack.callback(setup.bench.close)
-        yield _Preflight(setup, stack, report, own_calibration).run(recorder, folder)
+        yield _Preflight(setup, stack, report, replay).run(recorder, folder)
 
 
 class _Preflight:
     def __init__(
-        self, setup: Setup, stack: ExitStack, report: Callable[[Check], None], own_calibration: bool
+        self, setup: Setup, stack: ExitStack, report: Callable[[Check], None], replay: bool
     ) -> None:
         self._setup = setup
         self._stack = stack
         self._report = report
-        self._own_calibration = own_calibration
+        self._replay = replay
         self._checks: list[Check] = []
         self._errors: list[SsvepError] = []
         self._identities: dict[str, str] = {}
@@ -149,7 +150,7 @@ class _Preflight:
         return source
 
     def _calibration(self) -> str | list[str]:
-        if not self._own_calibration:
+        if self._replay:
             return "that of the stored session"
         warnings = self._setup.calibrations.check(self._setup.rig, self._plan, self._identities)
         calibration, rig = self._setup.calibrations.light, self._setup.rig
@@ -172,7 +173,7 @@ class _Preflight:
         self._presenter: Presenter
         if isinstance(source, Panels):
             assert isinstance(calibration, LedCalibration)
-            self._presenter = LedPresenter(source, calibration, clock, self._own_calibration)
+            self._presenter = LedPresenter(source, calibration, clock, not self._replay)
         else:
             assert isinstance(calibration, DisplayCalibration) and settings is not None
             luminance_cd_m2 = np.array(calibration.luminance_cd_m2)
@@ -180,16 +181,19 @@ class _Preflight:
         self._presenter.start(self._plan.stimuli)
         return self._presenter.rehearse(self._plan.stimuli)
 
-    def _bench(self) -> str:
+    def _bench(self) -> str | list[str]:
         bench, protocol = self._setup.bench, self._setup.protocol
         bench.connect()
         if protocol.answer or protocol.trial.beep:
             bench.beeper()
-        if protocol.answer and not (bench.attended or bench.keyboards or bench.rig.keypad):
+        keys = bench.attended or bench.keyboards or bench.rig.keypad
+        if protocol.answer and not keys:
             raise DeviceError(
                 "The protocol asks for answers, but no key can be read. Run it from a terminal, "
                 "or add a [keypad] to the rig file."
             )
+        if not keys:
+            return ["No stop key can be read without a terminal. Use Ctrl-C, or --console."]
         trigger = bench.rig.trigger
         return f"trigger box on {trigger.port}" if trigger else "no trigger box"
 
@@ -199,13 +203,16 @@ class _Preflight:
         self._amplifier = Amplifier(rig.amplifier, self._setup.bench.clock)
         self._stack.callback(self._amplifier.close)
         self._identities["amplifier"] = self._amplifier.identity
-        return signal_checks.layout(self._amplifier, rig, self._setup.protocol)
+        return signal_checks.layout(self._amplifier, rig, self._setup.protocol.analysis.channels)
 
     def _disk(self, folder: Path) -> str:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         free_bytes = min(shutil.disk_usage(existing).free, self._setup.disk_bytes("free_mb"))
+        finished = finished_trials(read_journal(folder))
+        done_s = sum(self._plan.trial_s(t) for t in self._plan.trials if t.number in finished)
+        left_s = self._plan.duration_s - done_s
         sample_bytes = 9 + self._amplifier.value_bytes * len(self._amplifier.channel_names)
-        planned_bytes = sample_bytes * self._amplifier.rate_hz * self._plan.duration_s
+        planned_bytes = sample_bytes * self._amplifier.rate_hz * left_s
         needed_bytes = DISK_MARGIN * planned_bytes + RESERVE_BYTES
         text = f"{needed_bytes / 1e6:,.0f} MB needed, {free_bytes / 1e6:,.0f} MB free"
         if free_bytes < needed_bytes:

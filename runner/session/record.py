@@ -120,6 +120,14 @@ def write_record(folder: Path, record: SessionRecord) -> None:
     write_text(folder / FILE_NAME, record.model_dump_json(indent=1))
 
 
+def ending(record: SessionRecord, folder: Path) -> str:
+    """What to tell the operator of a session that did not complete."""
+    hint = f'The data so far are kept. Go on with: ssvep resume "{folder}"'
+    if record.status == "failed":
+        return f"Error: {record.reason}\n{hint}"
+    return f"{record.reason} The outputs are off.\n{hint}"
+
+
 def default_folder(protocol_name: str, subject: str | None) -> Path:
     parts = (subject, protocol_name, f"{datetime.now():%Y%m%d-%H%M%S}")
     return Path("sessions", "_".join(re.sub(r"[^\w-]+", "-", part) for part in parts if part))

@@ -69,8 +69,13 @@ def replay_session(
     sim_keys = without_faults(original.sim or [])
     if original.refresh_hz and original.sim is None:
         sim_keys.append(f"display.refresh_hz={original.refresh_hz}")
+    protocol = original.protocol
+    if original.rig.simulation is None:
+        # The simulated cap does not have the lab's channel names.
+        analysis = protocol.analysis.model_copy(update={"channels": ()})
+        protocol = protocol.model_copy(update={"analysis": analysis})
     with simulated_setup(
-        original.protocol,
+        protocol,
         original.protocol.name,
         original.seed,
         sim_keys,
@@ -95,6 +100,7 @@ def _compare(
         for before, now in zip(original.conditions, copy.conditions, strict=False)
         if before != now
     ]
+    resting = {each.name for each in original.conditions if each.frequency_hz is None}
     for number, entry in shown.items():
         if number not in again or again[number]["condition"] != entry["condition"]:
             now = again[number]["condition"] if number in again else "nothing"
@@ -103,6 +109,9 @@ def _compare(
         frames = len(entry["flip_times_s"]), len(again[number]["flip_times_s"])
         if frames[0] != frames[1]:
             sequence.append(f"Trial {number}: {frames[0]} frames, but now {frames[1]}.")
+        # Rest sends commands only if the trial before it had another mean.
+        if entry["condition"] in resting:
+            continue
         pairs = zip_longest(entry["commands"], again[number]["commands"], fillvalue="nothing")
         if first := next(((a, b) for a, b in pairs if a != b), None):
             commands.append(f"Trial {number}: {first[0]}, but now {first[1]}.")

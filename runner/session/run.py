@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.files import parse_calibration
-from drivers.rig import load_rig
+from drivers.rig import Rig, load_rig
 from drivers.sim.clock import START_S
 from drivers.sim.settings import without_faults
 from protocols.errors import InputError
@@ -24,6 +24,7 @@ from runner.session.record import (
     refuse_used_folder,
 )
 from runner.session.setup import Setup, real_setup, simulated_setup
+from runner.session.takes import missing_takes, refuse_missing_journal
 
 RESUME_AFTER_S = 60.0
 
@@ -78,6 +79,9 @@ def resume_session(
     earlier = read_record(folder)
     if earlier.status == "completed":
         raise InputError(f"{folder}: this session is complete. `ssvep analyze` analyses it again.")
+    refuse_missing_journal(folder)
+    if missing := missing_takes(folder, read_journal(folder)):
+        raise InputError(f"{folder}: {missing[0]} is missing. Restore it before you go on.")
     # It is the same participant, so the first confirmation stands.
     screened = screened or earlier.starts[0].screening in ("prompt", "flag")
     with _setup_again(earlier, folder, rig, realtime=console) as setup:
@@ -97,10 +101,13 @@ def _setup_again(
     earlier: SessionRecord, folder: Path, rig: Path | None, realtime: bool
 ) -> Iterator[Setup]:
     protocol, calibrations = earlier.protocol, stored_calibrations(earlier)
-    if rig and (load_rig(rig).simulation is None) != (earlier.rig.simulation is None):
-        raise InputError(f"--rig {rig}: a session cannot mix simulated and real recordings.")
     if earlier.sim is None:
         devices = load_rig(rig) if rig else earlier.rig
+        before, now = _fixed_parts(earlier.rig), _fixed_parts(devices)
+        if changed := [name for name in before if before[name] != now[name]]:
+            raise InputError(
+                f"--rig {rig}: {changed[0]} is not as when the session began. Set it back."
+            )
         yield real_setup(
             protocol, protocol.name, earlier.seed, devices, calibrations, earlier.refresh_hz
         )
@@ -119,6 +126,20 @@ def _setup_again(
         start_s=round(last_s + RESUME_AFTER_S),
     ) as setup:
         yield setup
+
+
+def _fixed_parts(rig: Rig) -> dict[str, object]:
+    """What bears on the stimulus or the analysis, and so must hold for a whole session."""
+    return {
+        "[simulation]": rig.simulation is None,
+        "mains_hz": rig.mains_hz,
+        "[limits]": rig.limits,
+        "[photodiode]": rig.photodiode,
+        "[[led.panels]]": rig.led and rig.led.panels,
+        "[display]": rig.display and rig.display.model_dump(exclude={"calibration", "monitor"}),
+        "amplifier.channel_names": rig.amplifier and rig.amplifier.channel_names,
+        "amplifier.unit": rig.amplifier and rig.amplifier.unit,
+    }
 
 
 def check_rig_choice(rig: object, simulate: bool, sim: Sequence[str]) -> None:

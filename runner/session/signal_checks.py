@@ -5,17 +5,16 @@ import numpy as np
 from drivers.amplifier import Amplifier, Samples
 from drivers.rig import Rig
 from protocols.errors import DeviceError
-from protocols.protocol import Protocol
 from runner.alignment.events import align_events
 from runner.analysis import quality
-from runner.recordings.channels import find_channel
+from runner.recordings.channels import Label, describe_channels, find_channel
 from runner.recordings.recording import Channel, Recording, Segment
 
 READ_S = 2.5
 RATE_TOLERANCE = 0.1
 
 
-def layout(amplifier: Amplifier, rig: Rig, protocol: Protocol) -> str:
+def layout(amplifier: Amplifier, rig: Rig, wanted_channels: tuple[str, ...]) -> str:
     assert rig.amplifier is not None
     names = amplifier.channel_names
     for key, wanted, found in (
@@ -29,7 +28,7 @@ def layout(amplifier: Amplifier, rig: Rig, protocol: Protocol) -> str:
             )
     labelled = [Channel(name, "eeg", None) for name in names]
     for name in (
-        *protocol.analysis.channels,
+        *wanted_channels,
         *([rig.photodiode.channel] if rig.photodiode else []),
     ):
         find_channel(labelled, name)
@@ -53,7 +52,8 @@ def rate(samples: Samples, amplifier: Amplifier) -> str:
 
 def channels(samples: Samples, amplifier: Amplifier, rig: Rig) -> str | list[str]:
     sensor = amplifier.channel_index(rig.photodiode.channel) if rig.photodiode else None
-    eeg = [index for index, scale in enumerate(amplifier.scales_uv) if scale and index != sensor]
+    described, _, _ = describe_channels([Label(name) for name in amplifier.channel_names])
+    eeg = [index for index, each in enumerate(described) if each.kind == "eeg" and index != sensor]
     if not eeg:
         raise DeviceError("The stream has no EEG channel. Check the amplifier's settings.")
     data, rate_hz = samples.data[eeg], amplifier.rate_hz

@@ -15,7 +15,7 @@ from runner.recordings.xdf import XdfFile
 from runner.results.inputs import Incident, Trial
 from runner.session.journal import Entry, finished_trials, read_journal
 from runner.session.record import SessionRecord, read_record
-from runner.session.takes import amplifier_recording
+from runner.session.takes import amplifier_recording, missing_takes, refuse_missing_journal
 
 # What the engine knew and the recording cannot show. All else is judged again from the raw data.
 _KNOWN_TO_THE_ENGINE = ("skipped", "late_frame")
@@ -35,18 +35,21 @@ class StoredSession:
 def open_stored(folder: Path) -> Iterator[StoredSession]:
     record, entries = read_record(folder), read_journal(folder)
     assert record.rig.amplifier is not None
+    refuse_missing_journal(folder)
+    missing = missing_takes(folder, entries)
     shifts_s = {e["file"]: e["shift_s"] for e in entries if e["kind"] == "recording"}
     counts = accumulate(entry["kind"] == "begin" for entry in entries)
     runs = {e["file"]: n for e, n in zip(entries, counts, strict=True) if e["kind"] == "recording"}
     with ExitStack() as stack:
         files, parts = {}, {}
-        for name in shifts_s:
+        for name in (name for name in shifts_s if name not in missing):
             file = files[name] = stack.enter_context(XdfFile(folder / Path(name).name))
             if file.streams and file.streams[0].n_samples > 1:
                 part = amplifier_recording(file.streams[0], record.rig.amplifier)
                 parts[name] = replace(part, zero_s=part.zero_s - shifts_s[name])
         if not parts:
-            raise InputError(f"{folder}: no EEG was recorded, so there is nothing to analyse.")
+            cause = f"{missing[0]} is missing" if missing else "no EEG was recorded"
+            raise InputError(f"{folder}: {cause}, so there is nothing to analyse.")
         for earlier, later in pairwise(parts):
             if runs[earlier] == runs[later]:
                 parts[earlier] = _until(parts[earlier], parts[later].zero_s)
@@ -56,6 +59,9 @@ def open_stored(folder: Path) -> Iterator[StoredSession]:
         }
         timed = _on_one_timeline(entries, zeros_s)
         incidents = [*_incidents(timed), *_marker_incidents(timed, list(files.values()))]
+        incidents += [
+            Incident(None, "file", f"{name} is missing, with its trials.") for name in missing
+        ]
         finished = sorted(finished_trials(timed).items())
         trials = [stored_trial(entry, record) for number, entry in finished if number > 0]
         yield StoredSession(record, recording, trials, incidents, timed)

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from drivers.rig import AmplifierSettings
+from protocols.errors import InputError
 from runner.recordings.recording import Recording
 from runner.recordings.streams import recording_from
 from runner.recordings.xdf_stream import XdfStream
+from runner.session.journal import FILE_NAME, Entry
 
 
 def next_take_path(folder: Path) -> Path:
@@ -16,12 +18,23 @@ def next_take_path(folder: Path) -> Path:
     return next(path for path in paths if not path.exists())
 
 
+def refuse_missing_journal(folder: Path) -> None:
+    if any(folder.glob("recording*.xdf")) and not (folder / FILE_NAME).exists():
+        raise InputError(f"{folder}: {FILE_NAME} is missing, and it lists the trials. Restore it.")
+
+
+def missing_takes(folder: Path, entries: list[Entry]) -> list[str]:
+    names = dict.fromkeys(entry["file"] for entry in entries if entry["kind"] == "recording")
+    return [name for name in names if not (folder / Path(name).name).is_file()]
+
+
 def amplifier_recording(
     stream: XdfStream, settings: AmplifierSettings, start: int = 0, stop: int | None = None
 ) -> Recording:
     """The stream, with the channel names and the unit that the rig gives it."""
-    recording = recording_from(stream, start, stop, unit=settings.unit)
-    if settings.channel_names is None:
-        return recording
-    channels = zip(recording.channels, settings.channel_names, strict=True)
-    return replace(recording, channels=tuple(replace(each, name=name) for each, name in channels))
+    names = settings.channel_names or [label.name for label in stream.channels]
+    stream.channels = tuple(
+        replace(label, name=name, unit=settings.unit or label.unit)
+        for label, name in zip(stream.channels, names, strict=True)
+    )
+    return recording_from(stream, start, stop)

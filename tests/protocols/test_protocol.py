@@ -1,12 +1,15 @@
 import codecs
+from typing import get_args
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from protocols.analysis import Method
 from protocols.errors import InputError
 from protocols.plan import compile_plan
 from protocols.protocol import BUILTIN_FOLDER, builtin_names, load_protocol
+from runner.analysis.detectors import METHODS
 from runner.session.fit import plan_for
 from tests.support.sessions import short_protocol
 
@@ -49,6 +52,8 @@ def test_every_builtin_protocol_compiles(name):
         ("depth_vpt = [0.6,", "depth = [5,", "depth = 5"),
         ("depth_vpt = [0.6,", "depth_vpt = [600,", "The most is 1"),
         ('yes_key = "6"', 'yes_key = "q"', "the operator's"),
+        ("harmonics = 2", 'method = "ccb"', "'cca'"),
+        ("repeats = 10", "repeats = 10\nRepeats = 3", "given twice"),
         ("harmonics = 2", "window_s = [0, 4]", "ends at 4 s"),
     ],
 )
@@ -78,6 +83,17 @@ def test_a_protocol_reads_the_same_however_it_was_saved(tmp_path, encoding, mark
     protocol = load_protocol(tmp_path / "saved.toml")
     assert protocol.description.startswith("Caf\u00e9")
     assert protocol.conditions == load_protocol("led-flicker").conditions
+
+
+def test_keys_and_choices_may_be_typed_in_any_case(tmp_path):
+    (tmp_path / "loud.toml").write_text(LED_FLICKER.upper().replace("TRUE", "true"), "utf-8")
+    loud, usual = (compile_plan(load_protocol(p)) for p in (tmp_path / "loud.toml", "led-flicker"))
+    assert loud.stimuli == usual.stimuli
+    assert loud.protocol.analysis == usual.protocol.analysis
+
+
+def test_a_protocol_can_name_exactly_the_detectors_that_exist():
+    assert get_args(Method) == METHODS
 
 
 VALUES = st.recursive(

@@ -104,13 +104,14 @@ class SimulatedEeg:
         return self._response(FlickerVision(1.0).response(lux, fine_s)[::8])
 
     def _response(self, oz_uv):
-        on, off = (_brain(0).microvolts(uv, self._times_s) for uv in (oz_uv, 0 * oz_uv))
+        on, off = (_brain(0).microvolts(uv, self._times_s, 0 * uv) for uv in (oz_uv, 0 * oz_uv))
         return self._lines((on - off).T[None])
 
     def _noise_lines(self, brain):
         n_samples, first = BATCH * len(self._times_s), 0
         while True:
-            data = brain.microvolts(np.zeros(n_samples), (first + np.arange(n_samples)) / RATE_HZ)
+            times_s = (first + np.arange(n_samples)) / RATE_HZ
+            data = brain.microvolts(np.zeros(n_samples), times_s, 2 * np.pi * 50 * times_s)
             first += n_samples
             lines = self._lines(data.reshape(BATCH, -1, N_CHANNELS).swapaxes(1, 2))
             for rows in np.arange(len(lines[0].at_tag)).reshape(BATCH, -1):
@@ -124,4 +125,4 @@ class SimulatedEeg:
 
 
 def _brain(seed):
-    return Brain(N_CHANNELS, RATE_HZ, 50.0, np.random.default_rng(seed))
+    return Brain(N_CHANNELS, RATE_HZ, np.random.default_rng(seed))

@@ -86,7 +86,7 @@ def set_up_report(units):
 
 def test_pr655_enters_remote_mode_and_reads_the_manuals_example():
     exchanges = [
-        (b"PHOTO", b" REMOTE MODE\r\n"),
+        (b"QPHOTO", b" REMOTE MODE\r\n"),
         (b"SU1\r", b"0000\r\n"),
         set_up_report(1),
         (b"D110\r", b"00000,67065106\r\n"),
@@ -97,7 +97,7 @@ def test_pr655_enters_remote_mode_and_reads_the_manuals_example():
 
 
 def test_pr655_that_stays_in_foot_lamberts_is_refused():
-    exchanges = (b"PHOTO", b"REMOTE MODE\r\n"), (b"SU1\r", b"0000\r\n"), set_up_report(0)
+    exchanges = (b"QPHOTO", b"REMOTE MODE\r\n"), (b"SU1\r", b"0000\r\n"), set_up_report(0)
     with pytest.raises(DeviceError, match="foot-lamberts"), scripted("PR-655", *exchanges):
         pass
 

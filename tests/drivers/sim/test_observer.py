@@ -35,10 +35,19 @@ def test_the_response_follows_the_flicker_late_and_grows_with_depth():
     assert 5 < last_s < 5.2
 
 
+def test_a_deep_flicker_does_not_hide_a_faint_one_that_follows():
+    times_s = np.arange(3 * RATE_HZ) / RATE_HZ
+    depth = np.select([times_s < 1, times_s > 2], [0.1, 0.00177])
+    lux = 1000 * (1 + depth * signal.square(2 * np.pi * 13 * times_s))
+    vision = FlickerVision(1.0)
+    vision.response(lux, times_s)
+    assert vision.recall() == pytest.approx(1, rel=0.05)
+
+
 def test_the_background_falls_as_1_over_f_with_alpha_mains_and_blinks():
-    brain = Brain(32, RATE_HZ, 50, np.random.default_rng(0))
+    brain = Brain(32, RATE_HZ, np.random.default_rng(0))
     times_s = np.arange(120 * RATE_HZ) / RATE_HZ
-    eeg = np.vstack([brain.microvolts(0 * t, t) for t in np.split(times_s, 240)]).T
+    eeg = np.vstack([brain.microvolts(0 * t, t, 100 * np.pi * t) for t in np.split(times_s, 240)]).T
     channel = dict(zip(brain.channel_names, eeg, strict=True))
     hz, power = signal.welch(channel["Oz"], RATE_HZ, nperseg=RATE_HZ)
     band = (hz > 20) & (hz < 150) & (abs(hz - 50) > 3)

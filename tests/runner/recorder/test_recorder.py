@@ -5,7 +5,7 @@ import pytest
 import pyxdf
 
 from drivers import lsl
-from drivers.rig import AmplifierSettings
+from drivers.amplifier import Amplifier
 from drivers.sim.rig import SimulatedRig
 from drivers.sim.settings import parse_sim
 from runner.engine.capture import Capture
@@ -29,13 +29,13 @@ def recorder():
 def test_100_cold_starts_lose_no_first_marker(recorder, tmp_path):
     keys = ["amplifier.eeg_channels=0", "amplifier.rate_hz=256"]
     with SimulatedRig(parse_sim(keys)) as simulated, Journal(tmp_path) as journal:
-        source_id = simulated.rig.amplifier.source_id
-        [found] = lsl.library().resolve_byprop("source_id", source_id, 1, 30)
+        settings = simulated.rig.amplifier
+        amplifier = Amplifier(settings, simulated.clock)
+        amplifier.close()
         for start in range(100):
             markers = Markers(journal, [])
-            settings = AmplifierSettings(source_id=source_id)
-            capture = Capture(settings, recorder, markers, journal, simulated.clock, tmp_path)
-            capture.start(found.uid())
+            capture = Capture(settings, recorder, markers, journal, simulated.clock, tmp_path, [])
+            capture.start(amplifier)
             markers.send("stimulus", simulated.clock.now(), trial=start)
             capture.close()
             markers.close()

@@ -3,7 +3,16 @@
 import pytest
 
 from runner.session.analysis import analyze_session
-from tests.support.sessions import N_TRIALS, Folder, protocol_file, sim_flags, simulate
+from runner.session.run import record_session
+from tests.support.sessions import (
+    N_TRIALS,
+    SMALL,
+    Folder,
+    protocol_file,
+    short_protocol,
+    sim_flags,
+    simulate,
+)
 
 
 def assert_whole(session):
@@ -119,3 +128,36 @@ def test_an_hour_at_the_wrong_rate_keeps_the_phase(tmp_path):
     analyze_session(session.path)
     assert float(session.rows[-1]["onset_s"]) > 3600
     assert session.onset_errors_s().max() * 19 * 360 < 2
+
+
+def test_an_amplifier_that_restarts_with_its_clock_set_back_is_not_trusted(tmp_path):
+    keys = ["amplifier.restart_at_s=8", "amplifier.step_at_s=8.2", "amplifier.step_s=-0.8"]
+    session = simulate(tmp_path, *keys, "photodiode.present=false")
+    assert session.record.status == "failed"
+    assert "s off the LSL clock" in session.said
+    assert list(session.finished) == [1]
+
+
+def test_ctrl_c_does_not_hide_that_the_light_may_still_be_on(tmp_path):
+    lines = []
+
+    def say(line):
+        lines.append(line)
+        if line.startswith("Fault"):
+            raise KeyboardInterrupt
+
+    keys = [*SMALL, "generator.silent_at_s=10", "load.silent_at_s=10"]
+    with pytest.raises(KeyboardInterrupt):
+        record_session(short_protocol(), simulate=True, sim=keys, out=tmp_path, say=say)
+    assert "THE LIGHT MAY STILL BE ON" in lines[-1]
+
+
+def test_a_missing_recording_is_named_and_costs_only_its_own_trials(ssvep, tmp_path):
+    session = simulate(tmp_path, "recorder.die_at_s=10", "operator.keys=q@23")
+    (tmp_path / "recording.xdf").unlink()
+    assert "recording.xdf is missing" in ssvep("resume", tmp_path).err
+    assert ssvep("analyze", tmp_path).status == 0
+    assert [row["status"] == "ok" for row in session.rows] == [False, True]
+    assert "recording.xdf is missing" in reported(session)
+    (tmp_path / "journal.jsonl").unlink()
+    assert "journal.jsonl is missing" in ssvep("analyze", tmp_path).err

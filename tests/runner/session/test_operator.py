@@ -86,3 +86,11 @@ def test_a_break_keeps_the_light_steady_for_its_time(tmp_path):
         ]
     ]
     assert onsets_s[1] - onsets_s[0] < 4 < 23 < onsets_s[2] - onsets_s[1]
+
+
+def test_a_skipped_trial_between_two_means_does_not_upset_the_replay(ssvep, tmp_path):
+    conditions = [{"frequency_hz": 13, "mean_lux": [500, 1000]}]
+    protocol = short_protocol(conditions=conditions, schedule={"repeats": 2, "order": "listed"})
+    session = simulate(tmp_path / "s", "operator.keys=s@13", protocol=protocol)
+    assert session.finished[3]["status"] == "skipped"
+    assert ssvep("replay", session.path, "--out", tmp_path / "again").status == 0

@@ -96,6 +96,9 @@ def test_after_a_kill_the_recorder_switches_off_and_the_session_resumes(
     assert not rig.led.outputs_on()
     assert ssvep("analyze", session.path).status == 0
     assert [row["status"] for row in session.rows] == ["ok"]
+    changed = tmp_path / "changed.toml"
+    changed.write_text(rig.path.read_text().replace("dc_coupled = true", "dc_coupled = false"))
+    assert "[photodiode] is not as" in ssvep("resume", session.path, "--rig", changed).err
     assert ssvep("resume", session.path).status == 0
     assert [(row["trial"], row["status"]) for row in session.rows] == [("1", "ok"), ("2", "ok")]
     assert "killed" in (session.path / "report.html").read_text(encoding="utf-8")
