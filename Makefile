@@ -9,8 +9,9 @@ SYSTEM_COMMANDS := Xvfb xdotool chromium fc-list
 demo: .venv/installed
 	$(BIN)/ssvep demo
 
+# More workers than cores, since many tests wait for a real-time session.
 test: lint system-packages
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

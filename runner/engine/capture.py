@@ -19,6 +19,7 @@ from runner.session.takes import amplifier_recording, next_take_path
 RESERVE_BYTES = 50e6
 """Left free on a filling disk, for the journal and the report."""
 EARLY_S = 0.25
+CHECK_EVERY_S = 0.1
 PROBE_S = 10.0
 
 
@@ -52,7 +53,7 @@ class Capture:
         """How old the newest sample is at best. If that grows, the amplifier's clock went back."""
         self._noted_age_s = self._usual_age_s
         self._markers_due = 0
-        self._jump_s = 0.0
+        self._jump_s = self._check_due_s = 0.0
         self.shift_s = 0.0
         """How far the amplifier's stamps run ahead of our clock, after its clock stepped."""
 
@@ -95,7 +96,9 @@ class Capture:
 
     def check(self) -> None:
         """Raises RecordingFault unless recent samples are on disk. Cheap enough for any frame."""
-        self._await(self._clock.now() - LATE_S, 0.0)
+        if (now_s := self._clock.now()) >= self._check_due_s:
+            self._await(now_s - LATE_S, 0.0)
+            self._check_due_s = now_s + CHECK_EVERY_S
 
     def recent(self, start_s: float, stop_s: float) -> tuple[Recording, float]:
         """What is on disk between two clock times, and the clock time of its first sample."""

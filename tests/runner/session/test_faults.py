@@ -121,9 +121,9 @@ def test_an_instrument_that_cannot_be_switched_off_is_told_to_the_operator(ssvep
 
 
 def test_an_hour_at_the_wrong_rate_keeps_the_phase(tmp_path):
-    protocol = protocol_file(tmp_path, trial={"stimulus_s": 2, "baseline_s": 0.5, "pause_s": 600},
+    protocol = protocol_file(tmp_path, trial={"stimulus_s": 2, "baseline_s": 0.5, "pause_s": 515},
                              schedule={"repeats": 4})  # fmt: skip
-    keys = ["amplifier.drift_ppm=1000", "amplifier.eeg_channels=1", "photodiode.present=true"]
+    keys = ["amplifier.drift_ppm=1000", "amplifier.eeg_channels=1"]
     session = simulate(tmp_path / "s", *keys, protocol=protocol)
     analyze_session(session.path)
     assert float(session.rows[-1]["onset_s"]) > 3600

@@ -8,11 +8,8 @@ from protocols.paradigms.led import PUBLISHED_VPT
 from runner.session.analysis import analyze_session
 from tests.support.sessions import Folder, protocol_file, short_protocol, sim_flags, simulate
 
-
-def threshold_ratios(session, kind):
-    """Found over published, for each frequency."""
-    found = [t for t in session.results["thresholds"] if t["kind"] == kind and t["value"]]
-    return np.array([t["value"] / PUBLISHED_VPT[t["frequency_hz"]] for t in found])
+# Of one log threshold from 50 answers of this observer, over 300 draws. Their bias is under 0.01.
+STANDARD_ERROR = 0.071
 
 
 @pytest.mark.parametrize(
@@ -36,10 +33,11 @@ def test_300_trials_give_the_true_onsets_and_the_observers_threshold(
         assert float(row["depth"]) == pytest.approx(light["depth"], rel=0.02)
         assert float(row["frequency_hz"]) == pytest.approx(light["frequency_hz"], rel=1e-3)
         assert 0.1 < float(row["reaction_s"]) < 3
-    ratios = threshold_ratios(session, "flicker_seen")
-    assert len(ratios) == 6
-    assert np.exp(np.log(ratios).mean()) == pytest.approx(scale, rel=0.08)
-    assert ratios == pytest.approx(scale, rel=0.25)
+    seen = [t for t in session.results["thresholds"] if t["kind"] == "flicker_seen"]
+    ratios = np.array([t["value"] / PUBLISHED_VPT[t["frequency_hz"]] for t in seen])
+    assert ratios == pytest.approx([scale] * 6, rel=0.25)
+    assert abs(np.log(ratios / scale).mean()) < 3 * STANDARD_ERROR / np.sqrt(6)
+    assert sum(t["ci_low_vpt"] < scale < (t["ci_high_vpt"] or np.inf) for t in seen) >= 5
     assert len(session.truth["trigger_codes"]) == 303
     assert not session.truth["outputs_on_at_end"]
 
