@@ -60,7 +60,7 @@ class Stopwatch(Display):
     def flip(self):
         called_s = _clocks()
         if self._shown is not None and self._shown.number is not None:
-            self.work_s.append(np.subtract(called_s, self._returned_s))
+            self.work_s.append([*np.subtract(called_s, self._returned_s), self._shown.number == 0])
             # It catches up after a hiccup, or a busy computer would end the session unmeasured.
             self._retrace += 1
         else:

@@ -46,6 +46,7 @@ class SimulatedAmplifier:
         self._outlet: Any = self._open()
         self._twin = self._open() if settings.twin else None
         self._sending = True
+        self._faulty = (settings.stall_at_s, settings.restart_at_s) != (None, None)
 
     def edges_s(self, n_chunks: int) -> Floats:
         """The true times between the next samples: each sample averages from edge to edge."""
@@ -72,7 +73,9 @@ class SimulatedAmplifier:
             self._sending = self._working(true_s - self._start_s)
             if self._sending:
                 stamp_s += self._clock_error_s(true_s - self._start_s)
-                self._outlet.push_chunk(data[stop - size : stop], stamp_s)
+                # One packet for a whole block, unless a fault may cut the block short.
+                pushthrough = stop == len(data) or self._faulty
+                self._outlet.push_chunk(data[stop - size : stop], stamp_s, pushthrough)
 
     def is_heard(self) -> bool:
         """Whether samples are on their way to anyone."""

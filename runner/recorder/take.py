@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drivers import lsl
+from drivers.clock import poll
 from protocols.errors import DeviceError
 from runner.recorder.status import Status
 from runner.recorder.writer import XdfWriter
@@ -59,13 +60,16 @@ class Take:
         """Write what arrives within `wait_s`. Returns the number of the amplifier's samples."""
         amplifier, *markers = self._streams
         previous_s = amplifier.last_s if amplifier.n_samples else None
-        stamps_s = self._copy(amplifier, wait_s, max(1, round(amplifier.rate_hz * CHUNK_S)))
+        most = max(1, round(amplifier.rate_hz * CHUNK_S))
+        # liblsl's own wait would wake us for every few samples.
+        poll(lambda: amplifier.inlet.samples_available() >= most, wait_s)
+        stamps_s = self._copy(amplifier, most)
         if stamps_s.size:
             self._note_jump(stamps_s, previous_s)
             self._status.newest_s = amplifier.last_s + amplifier.offset_s
             self._status.n_samples = amplifier.n_samples
         for stream in markers:
-            self._copy(stream, 0.0, 64)
+            self._copy(stream, 64)
         self._status.n_markers = sum(stream.n_samples for stream in markers)
         return int(stamps_s.size)
 
@@ -87,11 +91,11 @@ class Take:
     def close(self) -> None:
         self._writer.close()
 
-    def _copy(self, stream: _Stream, wait_s: float, most: int) -> Any:
+    def _copy(self, stream: _Stream, most: int) -> Any:
         if stream.lost:
             return np.empty(0)
         try:
-            values, stamps_s = stream.inlet.pull_chunk(wait_s, most)
+            values, stamps_s = stream.inlet.pull_chunk(0.0, most)
         except RuntimeError:
             stream.lost = True
             return np.empty(0)

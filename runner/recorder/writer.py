@@ -21,6 +21,7 @@ class XdfWriter:
     def __init__(self, path: Path, max_bytes: float = np.inf) -> None:
         self._file = path.open("xb", buffering=0)
         self._room_bytes = max_bytes
+        self._buffer = bytearray()
         self._file.write(b"XDF:")
         started = datetime.now().astimezone().isoformat(timespec="seconds")
         self._chunk(_FILE_HEADER, _xml({"version": "1.0", "datetime": started}))
@@ -37,9 +38,16 @@ class XdfWriter:
         """`values` is samples by channels. Every sample keeps its own stamp."""
         kind = values.dtype.newbyteorder("<")
         layout = [("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", kind, values.shape[1:])]
-        samples = np.empty(len(values), layout)
+        head = _head(_SAMPLES, 9 + len(values) * np.dtype(layout).itemsize)
+        head += struct.pack("<IBI", stream, 4, len(values))
+        size = len(head) + len(values) * np.dtype(layout).itemsize
+        # Laid out in place, in one buffer that is kept: a dense stream has megabytes a second.
+        if len(self._buffer) < size:
+            self._buffer = bytearray(size)
+        self._buffer[: len(head)] = head
+        samples = np.frombuffer(self._buffer, layout, len(values), len(head))
         samples["stamp_bytes"], samples["stamp"], samples["values"] = 8, stamps_s, values
-        self._chunk(_SAMPLES, struct.pack("<IBI", stream, 4, len(values)), samples.tobytes())
+        self._write(memoryview(self._buffer)[:size])
 
     def texts(self, stream: int, values: Sequence[Sequence[bytes]], stamps_s: NDArray[Any]) -> None:
         parts = [struct.pack("<IBI", stream, 4, len(values))]
@@ -66,9 +74,9 @@ class XdfWriter:
             os.fsync(self._file.fileno())
 
     def _chunk(self, tag: int, *parts: bytes) -> None:
-        chunk = memoryview(
-            b"".join([struct.pack("<BIH", 4, 2 + sum(map(len, parts)), tag), *parts])
-        )
+        self._write(memoryview(b"".join([_head(tag, sum(map(len, parts))), *parts])))
+
+    def _write(self, chunk: memoryview) -> None:
         if len(chunk) > self._room_bytes:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         self._room_bytes -= len(chunk)
@@ -79,6 +87,10 @@ class XdfWriter:
         with file:
             while not self._closing.wait(SYNC_S):
                 os.fsync(file.fileno())
+
+
+def _head(tag: int, n_bytes: int) -> bytes:
+    return struct.pack("<BIH", 4, 2 + n_bytes, tag)
 
 
 def _xml(facts: dict[str, Any]) -> bytes:

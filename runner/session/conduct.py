@@ -5,6 +5,8 @@ from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from drivers.lock import take
 from drivers.signals import interruptible, uninterrupted
 from drivers.terminal import TerminalKeys, is_interactive
@@ -22,6 +24,7 @@ from runner.session import record as stored
 from runner.session.fit import plan_for
 from runner.session.journal import Journal, read_journal
 from runner.session.preflight import Station, open_station
+from runner.session.priority import high_priority
 from runner.session.progress import Progress
 from runner.session.record import SessionRecord, Start
 from runner.session.screening import confirm_screening
@@ -58,6 +61,8 @@ def conduct(
     progress = Progress(say)
     with (
         interruptible(),
+        # The arrays are small, and idle BLAS threads would spin on the recorder's core.
+        threadpool_limits(1),
         take(str(folder.resolve()), f"The session {folder} is in use"),
         open_station(setup, folder, progress.check, replay=rerun is not None) as station,
     ):
@@ -128,6 +133,7 @@ def _run(
                 simulated.at(die_s, station.recorder.kill)
             if setup.realtime:
                 stack.enter_context(go_live(folder, controls, console, progress.say))
+                stack.enter_context(high_priority())
             journal.write("begin")
             capture.start(station.amplifier)
             if past:
