@@ -91,11 +91,12 @@ def measure() -> dict[str, float]:
     others = processes.Process(target=_rest_of_the_lab, args=(theirs,), daemon=True)
     others.start()
     theirs.close()
-    work_ms, processor_ms = 1000 * np.array(_session(lab)).T
+    work_ms, processor_ms, at_onset = 1000 * np.array(_session(lab)).T
     lab.send("over")
     n_analysed = lab.recv()
     others.join()
     high_ms = float(np.percentile(work_ms, 99.9))
+    over = work_ms > TARGET_SHARE * 1000 / REFRESH_HZ
     figures = {
         "frames": len(work_ms),
         "trials_shown_live": n_analysed,
@@ -103,6 +104,8 @@ def measure() -> dict[str, float]:
         "p99_ms": float(np.percentile(work_ms, 99)),
         "p99_9_ms": high_ms,
         "p99_9_processor_ms": float(np.percentile(processor_ms, 99.9)),
+        "frames_over_target": int(np.sum(over)),
+        "of_them_at_an_onset": int(np.sum(over & (at_onset > 0))),
         "max_ms": float(work_ms.max()),
         "p99_9_share_of_frame": high_ms * REFRESH_HZ / 1000,
         "target_share_of_frame": TARGET_SHARE,
