@@ -20,7 +20,6 @@ from runner.analysis.psychometric import Fit, fit_psychometric
 from runner.session.run import record_session
 from runner.study.means import group_mean, within_range
 from runner.study.member import Request
-from runner.study.rows import side_beyond
 from runner.study.run import run_study
 from runner.study.sources import find_sources
 
@@ -76,7 +75,7 @@ def intervals() -> None:
         for _ in range(N_STUDIES):
             drawn = [fits[index] for index in chance.integers(len(fits), size=N_OBSERVERS)]
             logs = [math.log(fit.threshold) for fit in drawn if isinstance(fit, Fit)]
-            sides = [side_beyond(fit.reason) for fit in drawn if not isinstance(fit, Fit)]
+            sides = [fit.beyond for fit in drawn if not isinstance(fit, Fit)]
             above = [math.log(levels.max())] * sides.count("above")
             below = [math.log(levels.min())] * sides.count("below")
             means["by their bounds"].append(group_mean(*within_range(logs, above, below)))

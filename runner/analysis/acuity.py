@@ -16,6 +16,7 @@ from scipy import integrate, special
 from protocols.stimulus import Floats
 from runner.analysis.fourier import Complexes
 from runner.analysis.lines import Line
+from runner.analysis.psychometric import Side
 from runner.analysis.significance import ALPHA, fisher, holm, neighbour_f, simes
 from runner.analysis.verdict import as_rows, whitener
 
@@ -57,6 +58,8 @@ class Acuity:
     ci_high: float | None = None
     reason: str | None = None
     """Why there is no acuity."""
+    beyond: Side | None = None
+    """On which side of the steps it then lies, if that is known."""
     note: str | None = None
     """A caution about the one there is."""
     peak: float = 0.0
@@ -113,6 +116,7 @@ def fit_acuity(sweep: Acuity, *overtones: Acuity) -> Acuity:
             sweep,
             reason=f"The response persists at the finest step, {finest:.3g} cpd, and falls too "
             "little to extrapolate. The acuity is finer than that: add finer steps.",
+            beyond="above",
         )
     at_median = posterior[:, np.abs(limits - cpd).argmin()]
     shape, peak = np.unravel_index(at_median.argmax(), at_median.shape)

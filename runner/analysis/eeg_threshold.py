@@ -36,6 +36,7 @@ def single_trial_p_values(lines: Sequence[Line]) -> Floats:
 def fit_eeg_threshold(levels: Floats, lines: Sequence[Line]) -> tuple[Fit | NoFit, list[bool]]:
     """The fit, and which trials showed the response. `lines` hold every trial at one frequency."""
     if condition_verdict(lines, phase_locked=True).p_value >= RESPONSE_P:
-        return NoFit("No phase-locked response was found, even in all the trials together."), []
+        reason = "No phase-locked response was found, even in all the trials together."
+        return NoFit(reason, "above"), []
     detected = (single_trial_p_values(lines) < ALPHA).tolist()
     return fit_psychometric(levels, detected, (ALPHA,), DISPERSION), detected

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -28,6 +29,8 @@ _SPREADS = np.geomspace(0.05, 2.0, 17)
 _GRID_POINTS = 101
 # The fall in log likelihood that is significant at 5 %: half of chi-squared's critical value.
 _SIGNIFICANT_DROP = 1.92
+
+Side = Literal["above", "below"]
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Fit:
 @dataclass(frozen=True)
 class NoFit:
     reason: str
+    beyond: Side | None = None
+    """On which side of the levels shown the threshold lies, if that is known."""
 
 
 def fit_psychometric(
@@ -70,7 +75,7 @@ def fit_psychometric(
     wide = np.log(np.geomspace(shown[0] / _SEARCHED, shown[-1] * _SEARCHED, _GRID_POINTS))
     profile, _ = counts.profile(wide)
     if profile.max() - counts.constant_likelihood() < drop:
-        return NoFit(_why_no_rise(int(n_yes.sum()), len(levels)))
+        return _no_rise(int(n_yes.sum()), len(levels))
     first, last = np.flatnonzero(profile > profile.max() - drop)[[0, -1]]
     fine = np.linspace(wide[max(first - 1, 0)], wide[min(last + 1, len(wide) - 1)], _GRID_POINTS)
     profile, others = counts.profile(fine)
@@ -80,9 +85,9 @@ def fit_psychometric(
     best = top[len(top) // 2]
     threshold = math.exp(fine[best])
     if threshold > shown[-1] * MAX_EXTRAPOLATION:
-        return NoFit("The threshold lies well above the highest level shown.")
+        return NoFit("The threshold lies well above the highest level shown.", "above")
     if threshold < shown[0] / MAX_EXTRAPOLATION:
-        return NoFit("The threshold lies well below the lowest level shown.")
+        return NoFit("The threshold lies well below the lowest level shown.", "below")
     return Fit(
         threshold,
         float(low) if first > 0 else None,
@@ -91,13 +96,13 @@ def fit_psychometric(
     )
 
 
-def _why_no_rise(n_yes: int, n_trials: int) -> str:
+def _no_rise(n_yes: int, n_trials: int) -> NoFit:
     reason = f"Detection ({n_yes} of {n_trials} trials) does not clearly rise with the level"
     if n_yes >= 0.75 * n_trials:
-        return f"{reason}: the threshold is probably below the lowest level shown."
+        return NoFit(f"{reason}: the threshold is probably below the lowest level shown.", "below")
     if n_yes <= 0.25 * n_trials:
-        return f"{reason}: the threshold is probably above the highest level shown."
-    return f"{reason}."
+        return NoFit(f"{reason}: the threshold is probably above the highest level shown.", "above")
+    return NoFit(f"{reason}.")
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,14 @@ from runner.analysis.eeg_threshold import fit_eeg_threshold
 from runner.analysis.epochs import Epochs, join
 from runner.analysis.lines import harmonic_lines, why_no_lines
 from runner.analysis.placement import widen_interval
-from runner.analysis.psychometric import Fit, NoFit, fit_psychometric
+from runner.analysis.psychometric import Fit, NoFit, Side, fit_psychometric
 from runner.analysis.series import Series, find_series
 from runner.results.inputs import Level
 from runner.results.pieces import Part, parts_of
 from runner.results.timing import TimedTrial
 
 _NO_TRIALS = "No trial is usable."
+_OTHER_SIDE: dict[Side | None, Side] = {"above": "below", "below": "above"}
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class FlickerThreshold:
         limits = [fit.threshold, fit.ci_low, fit.ci_high] if fit else [None] * 3
         vpt = self.series.vpt
         multiples = [limit / vpt if limit and vpt else None for limit in limits]
-        reason = self.fit.reason if isinstance(self.fit, NoFit) else None
-        return _entry(self.kind, "Michelson depth", self.series, limits, reason) | {
+        lack = self.fit if isinstance(self.fit, NoFit) else None
+        return _entry(self.kind, "Michelson depth", self.series, limits, lack) | {
             **dict(zip(("value_vpt", "ci_low_vpt", "ci_high_vpt"), multiples, strict=True)),
             "n_trials": len(self.depths),
             "extrapolated": fit and not self.depths.min() <= fit.threshold <= self.depths.max(),
@@ -55,7 +56,7 @@ class AcuityThreshold:
     def entry(self) -> dict[str, Any]:
         found = self.acuity if isinstance(self.acuity, Acuity) else None
         limits = [found.cpd, found.ci_low, found.ci_high] if found else [None] * 3
-        return _entry("acuity", "cpd", self.series, limits, self.acuity.reason) | {
+        return _entry("acuity", "cpd", self.series, limits, self.acuity) | {
             "logmar": found and found.logmar,
             "note": found and found.note,
         }
@@ -71,25 +72,32 @@ class SeenAcuity:
         fit = self.fit
         periods = [fit.threshold, fit.ci_high, fit.ci_low] if isinstance(fit, Fit) else [None] * 3
         limits = [period and 1 / period for period in periods]
-        reason = (
-            f"{fit.reason} A higher level is a coarser grating." if isinstance(fit, NoFit) else None
-        )
-        return _entry("acuity_seen", "cpd", self.series, limits, reason) | {
+        lack = None
+        if isinstance(fit, NoFit):
+            reason = f"{fit.reason} A higher level is a coarser grating."
+            lack = NoFit(reason, _OTHER_SIDE.get(fit.beyond))
+        return _entry("acuity_seen", "cpd", self.series, limits, lack) | {
             "logmar": limits[0] and logmar_of(limits[0]),
             "note": None,
         }
 
 
 def _entry(
-    kind: str, unit: str, series: Series, limits: Sequence[float | None], reason: str | None
+    kind: str,
+    unit: str,
+    series: Series,
+    limits: Sequence[float | None],
+    lack: NoFit | Acuity | None,
 ) -> dict[str, Any]:
+    """`lack` tells why there is no value."""
     entry: dict[str, Cell] = {
         "kind": kind,
         "label": series.label,
         "frequency_hz": series.frequency_hz,
         **dict(zip(("value", "ci_low", "ci_high"), limits, strict=True)),
         "unit": unit,
-        "reason": reason,
+        "reason": lack.reason if lack else None,
+        "beyond": lack.beyond if lack else None,
     }
     return entry | {key: value for key, value in series.columns.items() if key not in entry}
 

@@ -16,13 +16,6 @@ _OF_A_CONDITION = ("condition", "frequency_hz", "n_trials", "n_excluded", "p_val
 _OF_A_HARMONIC = ("amplitude", "noise", "phase_deg", "coherence")
 _OF_A_THRESHOLD = ("kind", "label", "frequency_hz", "value", "unit", "ci_low", "ci_high",
                    "value_vpt", "logmar", "reason")  # fmt: skip
-# How a session's analysis says that a threshold lies beyond the levels shown.
-_BEYOND = {
-    "above the highest level": "above",
-    "No phase-locked response was found": "above",
-    "The acuity is finer than that": "above",
-    "below the lowest level": "below",
-}
 
 
 @dataclass(frozen=True)
@@ -90,20 +83,12 @@ def threshold_findings(session: Session) -> list[Finding]:
     for entry in session.member.results["thresholds"]:
         columns = _columns(session, entry)
         cells = {key: entry.get(key) for key in _OF_A_THRESHOLD}
-        side = side_beyond(entry["reason"] or "")
-        if side and entry["kind"] == "acuity_seen":
-            # Its level is the period of the grating.
-            side = "below" if side == "above" else "above"
+        side = entry["beyond"]
         levels = _levels(session, entry, columns) if side else []
         bound = (max if side == "above" else min)(levels, default=None)
         cells |= {"above": None, "below": None} | ({side: bound} if side else {})
         found.append(Finding(session, cells, columns))
     return found
-
-
-def side_beyond(reason: str) -> str | None:
-    """Whether a threshold that has no value lies "above" or "below" the levels shown, if known."""
-    return next((side for words, side in _BEYOND.items() if words in reason), None)
 
 
 def _columns(session: Session, entry: Row) -> dict[str, Cell]:

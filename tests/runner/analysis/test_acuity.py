@@ -30,7 +30,7 @@ def test_a_response_at_the_finest_step_is_pointed_out():
     near, far = (estimate_acuity(*sweep(rng, limit_cpd, 12)) for limit_cpd in (38, 300))
     assert near.logmar == pytest.approx(logmar_of(38), abs=0.1)
     assert "persists at the finest step, 30 cpd" in near.note
-    assert far.cpd is None
+    assert (far.cpd, far.beyond, near.beyond) == (None, "above", None)
     assert "persists at the finest step, 30 cpd" in far.reason
 
 

@@ -49,17 +49,19 @@ def test_answers_that_change_at_once_put_the_threshold_between_the_two_levels():
 
 
 @pytest.mark.parametrize(
-    ("levels", "yes", "words"),
+    ("levels", "yes", "words", "beyond"),
     [
-        (LEVELS, LEVELS > 0, "below the lowest"),
-        (LEVELS, LEVELS < 0, "above the highest"),
-        (LEVELS, LEVELS < 1, "does not clearly rise"),
-        (LEVELS[:10], LEVELS[:10] > 0, "two or more levels"),
-        (LEVELS[:0], [], "two or more levels"),
+        (LEVELS, LEVELS > 0, "below the lowest", "below"),
+        (LEVELS, LEVELS < 0, "above the highest", "above"),
+        (LEVELS, LEVELS < 1, "does not clearly rise", None),
+        (LEVELS[:10], LEVELS[:10] > 0, "two or more levels", None),
+        (LEVELS[:0], [], "two or more levels", None),
     ],
 )
-def test_answers_that_show_no_threshold_give_the_reason(levels, yes, words):
-    assert words in fit_psychometric(levels, yes).reason
+def test_answers_that_show_no_threshold_give_the_reason(levels, yes, words, beyond):
+    fit = fit_psychometric(levels, yes)
+    assert words in fit.reason
+    assert fit.beyond == beyond
 
 
 def eeg_lines(seed, amplitudes_uv):

@@ -175,6 +175,7 @@ def test_a_brain_that_does_not_respond_has_no_eeg_threshold():
     assert seen["value"] is not None
     assert (eeg["value"], eeg["ci_low"]) == (None, None)
     assert "No phase-locked response" in eeg["reason"]
+    assert (seen["beyond"], eeg["beyond"]) == (None, "above")
 
 
 def test_the_steps_of_a_sweep_are_conditions_and_each_eye_has_its_acuity():

@@ -1,5 +1,7 @@
 """The group's statistics, on sessions whose results are given."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 from protocols.errors import InputError
 from runner.analysis.epochs import Epochs
 from runner.analysis.psychometric import fit_psychometric
+from runner.results.thresholds import SeenAcuity
 from runner.study.chart import Reading, read_chart
 from runner.study.means import group_mean, within_range
 from runner.study.member import Member
@@ -39,13 +42,13 @@ def condition(name, frequency_hz, **columns):
     return entry | counts | verdict | columns
 
 
-def seen(value, reason=None):
+def seen(value, beyond=None):
     entry = {"kind": "flicker_seen", "label": "13 Hz", "frequency_hz": 13, "unit": "depth"}
-    return [entry | {"value": value, "reason": reason}]
+    return [entry | {"value": value, "beyond": beyond}]
 
 
 def acuity(eye, logmar):
-    entry = {"kind": "acuity", "label": eye, "frequency_hz": 7.5, "unit": "cpd", "reason": None}
+    entry = {"kind": "acuity", "label": eye, "frequency_hz": 7.5, "unit": "cpd", "beyond": None}
     return entry | {"eye": eye, "value": 30 / 10**logmar, "logmar": logmar}
 
 
@@ -92,7 +95,7 @@ def test_ids_that_look_alike_are_pointed_out():
 
 def test_observers_who_saw_nothing_or_everything_count_by_the_range_shown():
     levels = np.repeat([0.01, 0.04], 10)
-    blind, keen = (seen(None, fit_psychometric(levels, [yes] * 20).reason) for yes in (False, True))
+    blind, keen = (seen(None, fit_psychometric(levels, [yes] * 20).beyond) for yes in (False, True))
     measured = [member("A", seen(0.02)), member("B", seen(0.03))]
     (raised,) = combined(*measured, member("C", blind)).results["thresholds"]
     (lowered,) = combined(*measured, member("C", keen)).results["thresholds"]
@@ -105,8 +108,10 @@ def test_observers_who_saw_nothing_or_everything_count_by_the_range_shown():
 
 def test_who_saw_no_grating_has_an_acuity_below_the_coarsest():
     gratings = [condition(str(cpd), 7.5, spatial_frequency_cpd=cpd, eye="left") for cpd in (3, 30)]
-    reason = fit_psychometric(1 / np.repeat([3, 30], 10), [False] * 20).reason
-    blind = acuity("left", 0) | {"kind": "acuity_seen", "value": None, "reason": reason}
+    nothing_seen = fit_psychometric(1 / np.repeat([3, 30], 10), [False] * 20)
+    series = SimpleNamespace(label="left", frequency_hz=7.5, columns={"eye": "left"})
+    blind = SeenAcuity(series, nothing_seen).entry()
+    assert blind["beyond"] == "below"
     (finding,) = combined(member("A", [blind], gratings)).thresholds
     assert (finding.cells["above"], finding.cells["below"]) == (None, 3)
 
