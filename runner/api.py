@@ -121,16 +121,14 @@ def analyze(
     """
     from protocols.analysis import AnalysisSettings
     from protocols.settings import validate
-    from runner.foreign import analyze_recording, parse_conditions, protect_results
+    from runner.foreign.analysis import analyze_recording, parse_conditions
     from runner.recordings.files import Reading
+    from runner.results.paths import check_paths
     from runner.session.analysis import analyze_session
 
     source, folder = Path(source), None if out is None else Path(out)
     checked = validate(AnalysisSettings, settings, "analyze()")
-    if not source.exists():
-        raise InputError(f"{source}: no such session folder or recording. Check the path.")
-    if folder is not None and folder.resolve() != source.resolve():
-        protect_results(folder)
+    check_paths(source, folder)
     if source.is_dir():
         if conditions or events or photodiode:
             raise InputError(f"{source}: a session knows its conditions, events and photodiode.")

@@ -29,7 +29,7 @@ def align(
 ) -> None:
     """Find each event's true onset in a recording's photodiode channel."""
     from protocols.tables import write_tsv
-    from runner.foreign import align_recording
+    from runner.foreign.onsets import align_recording
     from runner.recordings.files import Reading
 
     _protect(out)

@@ -44,17 +44,15 @@ def analyze(
     """Analyse a session again from its raw files, or a recording made elsewhere."""
     from protocols.analysis import AnalysisSettings
     from protocols.settings import validate
-    from runner.foreign import analyze_recording, parse_conditions, protect_results
+    from runner.foreign.analysis import analyze_recording, parse_conditions
+    from runner.results.paths import check_paths
     from runner.results.summary import summary_lines
 
     names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
     given = {"window_s": window, "channels": names, "method": method, "harmonics": harmonics}
     overrides = {key: value for key, value in given.items() if value is not None}
     settings = validate(AnalysisSettings, overrides, "The command line")
-    if not source.exists():
-        raise InputError(f"{source}: no such session folder or recording. Check the path.")
-    if out is not None and out.resolve() != source.resolve():
-        protect_results(out)
+    check_paths(source, out)
     if source.is_dir():
         from runner.session.analysis import analyze_session
 

@@ -52,7 +52,7 @@ def study(
     """Analyse many sessions, or a BIDS data set, into one group report."""
     from protocols.analysis import AnalysisSettings
     from protocols.settings import validate
-    from runner.foreign import parse_conditions
+    from runner.foreign.analysis import parse_conditions
     from runner.study.chart import read_chart
     from runner.study.member import Request
     from runner.study.report import summary_lines

@@ -12,7 +12,7 @@ from protocols.errors import InputError, SsvepError
 from protocols.settings import validate
 from runner.analysis.epochs import Epochs
 from runner.export.sidecar import read_origin, session_id
-from runner.foreign import foreign_trials
+from runner.foreign.analysis import foreign_trials
 from runner.recordings.events import list_codes
 from runner.recordings.files import Reading, open_recording
 from runner.recordings.recording import Recording

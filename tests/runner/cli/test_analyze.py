@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from protocols.analysis import AnalysisSettings
-from runner.foreign import analyze_recording
+from runner.foreign.analysis import analyze_recording
 
 FLAGS = "--condition", "1=rest", "--condition", "2=13", "--window", "0.5", "3"
 

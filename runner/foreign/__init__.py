@@ -1,0 +1,1 @@
+"""Align and analyse recordings that other programs made."""
