@@ -55,7 +55,7 @@ def led(
 ) -> None:
     """Light against volts, small depths and the frequency response of LED panels."""
     from calibration.from_table import Columns
-    from runner import calibrating
+    from runner.cli import calibrating
 
     source = calibrating.Source(rig, simulate, table, tuple(sim or ()), seed)
     columns = Columns(level_column, tuple(light_column or ()))
@@ -81,7 +81,7 @@ def display(
 ) -> None:
     """Luminance against grey level."""
     from calibration.from_table import Columns
-    from runner import calibrating
+    from runner.cli import calibrating
 
     source = calibrating.Source(rig, simulate, table, tuple(sim or ()), seed)
     columns = Columns(level_column, tuple(light_column or ()), full_scale)
@@ -103,7 +103,7 @@ def latency(
     overwrite: Overwrite = False,
 ) -> None:
     """The time from a marker to the light, for sessions without a photodiode."""
-    from runner import calibrating
+    from runner.cli import calibrating
 
     source = calibrating.Source(rig, simulate, table, tuple(sim or ()), seed)
     calibrating.latency(source, calibrating.Outputs(out, overwrite), device)
@@ -122,7 +122,7 @@ def verify(
     seed: Seed = 0,
 ) -> None:
     """Tell in a few minutes whether a calibration still holds. Changes no file."""
-    from runner import calibrating
+    from runner.cli import calibrating
 
     calibrating.verify(
         calibrating.Source(rig, simulate, None, tuple(sim or ()), seed), file, protocol

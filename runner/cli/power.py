@@ -23,7 +23,7 @@ def power(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Plan a study: from two of epochs, SNR and power, work out the third."""
-    from runner import power as planning
+    from runner.planning import power as planning
 
     question = planning.Question(epochs, snr_db, power, alpha)
     if pilot is None:

@@ -18,7 +18,7 @@ def preview(
     from drivers.rig import load_rig
     from drivers.screen.settings import simulated_display
     from protocols.protocol import load_protocol
-    from runner.preview import write_preview
+    from runner.planning.preview import write_preview
     from runner.session.fit import plan_for
 
     loaded = load_protocol(protocol)

@@ -5,7 +5,7 @@ from PIL import Image
 from drivers.screen.settings import simulated_display
 from protocols.plan import compile_plan
 from protocols.protocol import builtin_names, load_protocol
-from runner import preview
+from runner.planning import preview
 
 LED = """
 format_version = 1

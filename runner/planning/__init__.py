@@ -1,0 +1,1 @@
+"""Before any session: pictures of a plan, and the epochs that a study needs."""
