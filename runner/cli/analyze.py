@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from protocols.errors import InputError
+from runner.cli.options import Window, analysis_overrides
 from runner.cli.recording_options import EventsFile, MarkerStream, Rate, Stream, Unit
 
 
@@ -17,10 +18,7 @@ def analyze(
         list[str] | None,
         typer.Option(metavar="CODE=HZ|rest", help="An event code and its frequency. Repeat it."),
     ] = None,
-    window: Annotated[
-        tuple[float, float] | None,
-        typer.Option(metavar="START_S STOP_S", help="The stretch to analyse, from each onset."),
-    ] = None,
+    window: Window = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="For the results. A session's own by default."),
@@ -48,9 +46,7 @@ def analyze(
     from runner.results.paths import check_paths
     from runner.results.summary import summary_lines
 
-    names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
-    given = {"window_s": window, "channels": names, "method": method, "harmonics": harmonics}
-    overrides = {key: value for key, value in given.items() if value is not None}
+    overrides = analysis_overrides(channels, window_s=window, method=method, harmonics=harmonics)
     settings = validate(AnalysisSettings, overrides, "The command line")
     check_paths(source, out)
     if source.is_dir():

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from runner.cli.options import RigFile, SimKeys
+from runner.cli.options import RigFile, SimKeys, Simulate
 
 calibrate = typer.Typer(help="Measure, fit and verify the light.", no_args_is_help=True)
 
@@ -16,7 +16,6 @@ Out = Annotated[
         metavar="FILE.json", help="The calibration. Its certificate is written beside it."
     ),
 ]
-Simulate = Annotated[bool, typer.Option("--simulate", help="Use simulated hardware.")]
 Table = Annotated[
     Path | None, typer.Option("--from", metavar="TABLE", help="Fit readings taken elsewhere.")
 ]

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from runner.cli.options import RigFile, SimKeys
+from runner.cli.options import RigFile, SimKeys, Simulate
 
 # With no protocol given: little that a rig could fail for any reason but its own.
 _PLAIN: dict[str, dict[str, Any]] = {
@@ -27,7 +27,7 @@ def doctor(
         str | None, typer.Argument(metavar="[PROTOCOL]", help="Check the rig for this protocol.")
     ] = None,
     rig: RigFile = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Check the simulated rig.")] = False,
+    simulate: Simulate = False,
     sim: SimKeys = None,
 ) -> None:
     """Run the preflight checks alone. The light comes on, steady, with one mild step."""

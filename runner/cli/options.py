@@ -10,6 +10,7 @@ ProtocolName = Annotated[
 ]
 SessionFolder = Annotated[Path, typer.Argument(metavar="SESSION", help="A session folder.")]
 RigFile = Annotated[Path | None, typer.Option("--rig", metavar="RIG", help="The rig file.")]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated rig.")]
 SimKeys = Annotated[
     list[str] | None,
     typer.Option("--sim", metavar="KEY=VALUE", help="Set the simulation, as in observer.gain=0."),
@@ -21,3 +22,14 @@ Screened = Annotated[
     ),
 ]
 Console = Annotated[bool, typer.Option("--console", help="Serve the live console for a browser.")]
+Window = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="START_S STOP_S", help="The stretch to analyse, from each onset."),
+]
+
+
+def analysis_overrides(channels: str | None, **others: object) -> dict[str, object]:
+    """The keys of [analysis] that were given as flags."""
+    names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
+    given = {"channels": names, **others}
+    return {key: value for key, value in given.items() if value is not None}

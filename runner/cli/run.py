@@ -3,13 +3,13 @@ from typing import Annotated
 
 import typer
 
-from runner.cli.options import Console, ProtocolName, RigFile, Screened, SimKeys
+from runner.cli.options import Console, ProtocolName, RigFile, Screened, SimKeys, Simulate
 
 
 def run(
     protocol: ProtocolName,
     rig: RigFile = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulated rig.")] = False,
+    simulate: Simulate = False,
     subject: Annotated[str | None, typer.Option(metavar="ID", help="The participant.")] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the order. Random by default.")] = None,
     repeats: Annotated[int | None, typer.Option(help="In place of the protocol's.")] = None,

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from protocols.errors import InputError
+from runner.cli.options import Window, analysis_overrides
 
 # Each holds one session's epochs in memory. Windows allows no more than 61.
 DEFAULT_JOBS, MAX_JOBS = 4, 61
@@ -28,10 +29,7 @@ def study(
     chart_acuity: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Columns participant, eye and logmar.")
     ] = None,
-    window: Annotated[
-        tuple[float, float] | None,
-        typer.Option(metavar="START_S STOP_S", help="The stretch to analyse, from each onset."),
-    ] = None,
+    window: Window = None,
     channels: Annotated[
         str | None, typer.Option(metavar="A,B", help="In place of each protocol's own.")
     ] = None,
@@ -59,9 +57,7 @@ def study(
     from runner.study.run import run_study
     from runner.study.sources import find_sources
 
-    names = None if channels is None else [n.strip() for n in channels.split(",") if n.strip()]
-    given = {"window_s": window, "channels": names, "harmonics": harmonics}
-    overrides = {key: value for key, value in given.items() if value is not None}
+    overrides = analysis_overrides(channels, window_s=window, harmonics=harmonics)
     validate(AnalysisSettings, overrides, "The command line")
     if scheduler is not None and jobs is not None:
         raise InputError("Give either --jobs N, or --scheduler tcp://HOST:PORT.")
