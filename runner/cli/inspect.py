@@ -29,10 +29,9 @@ def inspect(
                 typer.echo("No one stream is clearly the EEG. Choose one with --stream.")
                 return
     with open_recording(recording, Reading(events, stream, unit, rate)) as opened:
-        longest = max(opened.segments, key=lambda segment: segment.n_samples)
         rates = f"{opened.nominal_rate_hz:.7g} Hz"
-        if abs(longest.rate_hz / opened.nominal_rate_hz - 1) > 1e-6:
-            rates += f" ({longest.rate_hz:.7g} Hz by the time stamps)"
+        if abs(opened.effective_rate_hz / opened.nominal_rate_hz - 1) > 1e-6:
+            rates += f" ({opened.effective_rate_hz:.7g} Hz by the time stamps)"
         typer.echo(f"{opened.n_samples} samples at {rates}, {opened.segments[-1].stop_s:.3f} s")
         groups: dict[str, list[str]] = {}
         for channel in opened.channels:

@@ -20,7 +20,7 @@ from protocols.tables import write_tsv
 from protocols.text import write_text
 from runner.export import dataset, sidecar
 from runner.export.brainvision import NO_VOLTAGE_WARNING, write_brainvision
-from runner.export.events import BAD, Mark, file_rate_hz, judge, session_marks
+from runner.export.events import BAD, Mark, judge, session_marks
 from runner.recordings.channels import find_channel
 from runner.recordings.recording import Recording
 from runner.results.cutting import Cut
@@ -107,7 +107,7 @@ def _lay_out(recording: Recording, photodiode: str | None, mains_hz: float, path
     kinds = [
         "eeg" if c.kind == "eeg" and c.name != photodiode else "misc" for c in recording.channels
     ]
-    info = mne.create_info(names, file_rate_hz(recording), kinds, verbose="error")
+    info = mne.create_info(names, recording.effective_rate_hz, kinds, verbose="error")
     info["line_freq"] = mains_hz
     raw = mne.io.RawArray(np.zeros((len(names), 2)), info, verbose="error")
     with warnings.catch_warnings():
@@ -119,7 +119,7 @@ def _lay_out(recording: Recording, photodiode: str | None, mains_hz: float, path
 
 
 def _event_rows(session: StoredSession, marks: Sequence[Mark]) -> list[dict[str, Cell]]:
-    rate_hz = file_rate_hz(session.recording)
+    rate_hz = session.recording.effective_rate_hz
     gaps = [
         Mark(f"{BAD}boundary", segment.first_sample / rate_hz, 0, segment.first_sample)
         for segment in session.recording.segments[1:]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pybv
 
-from runner.export.events import Mark, file_rate_hz
+from runner.export.events import Mark
 from runner.recordings.recording import Recording
 
 # From pybv, about a channel such as a trigger's. Its values are stored as they are.
@@ -25,7 +25,7 @@ def write_brainvision(recording: Recording, marks: Sequence[Mark], header: Path)
         warnings.filterwarnings("ignore", NO_VOLTAGE_WARNING)
         pybv.write_brainvision(
             data=np.zeros((len(channels), 1)),
-            sfreq=float(file_rate_hz(recording)),
+            sfreq=float(recording.effective_rate_hz),
             ch_names=[channel.name for channel in channels],
             fname_base=header.stem,
             folder_out=header.parent,

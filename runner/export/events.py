@@ -22,7 +22,7 @@ _ROUNDING_S = 2e-6
 class Mark:
     label: str
     onset_s: float
-    """From the first sample, at `file_rate_hz` and with the gaps closed. May be negative."""
+    """From the first sample, at the effective rate and with the gaps closed. May be negative."""
     duration_s: float
     sample: int | None
     """None in a gap and outside the recording."""
@@ -39,14 +39,9 @@ def judge(session: StoredSession) -> Cut:
     return cut_epochs(session.recording, timed, analysis_settings(session.record), photodiode)
 
 
-def file_rate_hz(recording: Recording) -> float:
-    """A file has one rate: the effective one of the longest stretch, as in `to_raw`."""
-    return max(recording.segments, key=lambda segment: segment.n_samples).rate_hz
-
-
 def place(recording: Recording, time_s: float) -> tuple[float, int | None]:
     """The time in the file, and the sample. What fell into a gap stands where it was closed."""
-    rate_hz = file_rate_hz(recording)
+    rate_hz = recording.effective_rate_hz
     segment, sample = recording.segment_at(time_s), recording.sample_at(time_s)
     if segment is not None and sample is not None:
         reach_s = 0.5 / rate_hz - _ROUNDING_S

@@ -12,7 +12,7 @@ from protocols.analysis import AnalysisSettings
 from protocols.errors import InputError
 from protocols.settings import check_format_version, validate
 from protocols.text import read_text
-from runner.export.events import Mark, file_rate_hz
+from runner.export.events import Mark
 from runner.recordings.recording import Recording
 from runner.results.inputs import Provenance
 from runner.session.record import MAX_BYTES, SessionRecord, StoredCondition
@@ -108,7 +108,7 @@ def eeg_sidecar(record: SessionRecord, origin: Origin, recording: Recording) -> 
         "Manufacturer": "ssvep-runner simulation" if simulated else "n/a",
         "EEGPlacementScheme": "n/a",
         "RecordingType": "discontinuous" if len(recording.segments) > 1 else "continuous",
-        "RecordingDuration": (recording.n_samples - 1) / file_rate_hz(recording),
+        "RecordingDuration": (recording.n_samples - 1) / recording.effective_rate_hz,
         KEY: origin.model_dump(mode="json"),
     }
 

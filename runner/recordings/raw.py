@@ -20,7 +20,7 @@ def to_raw(recording: Recording, channels: Sequence[int] | None = None) -> Any:
     """
     picks = list(range(len(recording.channels)) if channels is None else channels)
     chosen = [recording.channels[pick] for pick in picks]
-    rate_hz = max(recording.segments, key=lambda segment: segment.n_samples).rate_hz
+    rate_hz = recording.effective_rate_hz
     kinds = ["eeg" if channel.kind == "eeg" else "misc" for channel in chosen]
     info = mne.create_info([channel.name for channel in chosen], rate_hz, kinds, verbose="error")
     for channel, described in zip(chosen, info["chs"], strict=True):

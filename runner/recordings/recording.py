@@ -69,6 +69,11 @@ class Recording:
     def n_samples(self) -> int:
         return self.segments[-1].first_sample + self.segments[-1].n_samples
 
+    @property
+    def effective_rate_hz(self) -> float:
+        """That of the longest segment, for whatever can hold only one rate."""
+        return max(self.segments, key=lambda segment: segment.n_samples).rate_hz
+
     def time_at(self, sample: int) -> float:
         index = bisect.bisect_right(self.segments, sample, key=lambda s: s.first_sample) - 1
         segment = self.segments[max(0, index)]
