@@ -88,6 +88,10 @@ class Rig(Settings):
             raise ValueError("[simulation] goes with simulated instruments only. Remove it")
         return self
 
+    @property
+    def photodiode_channel(self) -> str | None:
+        return self.photodiode.channel if self.photodiode else None
+
 
 def load_rig(path: str | Path) -> Rig:
     """Read a rig file. The paths of its calibrations are taken from the file's own folder."""

@@ -33,8 +33,7 @@ class Mark:
 
 def judge(session: StoredSession) -> Cut:
     """The onsets, exclusions and bad channels, as the session's analysis finds them."""
-    sensor = session.record.rig.photodiode
-    photodiode = sensor.channel if sensor else None
+    photodiode = session.record.rig.photodiode_channel
     timed = align_trials(session.recording, session.trials, provenance(session), photodiode)
     return cut_epochs(session.recording, timed, analysis_settings(session.record), photodiode)
 

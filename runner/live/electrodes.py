@@ -34,8 +34,8 @@ class Electrodes:
             return
         self._seen = stream.n_samples
         recording = amplifier_recording(stream, rig.amplifier, self._seen - count, self._seen)
-        sensor = rig.photodiode.channel if rig.photodiode else None
-        eeg, used = choose_channels(recording, self._record.protocol.analysis.channels, sensor)
+        wanted = self._record.protocol.analysis.channels
+        eeg, used = choose_channels(recording, wanted, rig.photodiode_channel)
         data, rate_hz = recording.read(0, count, eeg), recording.nominal_rate_hz
         faults = quality.sample_faults(data, rate_hz)
         data[faults == "not_finite"] = 0.0

@@ -38,7 +38,7 @@ class LiveAnalysis:
         sensor, latency = record.rig.photodiode, record.latency_calibration
         self._journal, self._take = JournalTail(folder), TakeTail(folder)
         self._settings = analysis_settings(record)
-        self._photodiode = sensor.channel if sensor else None
+        self._photodiode = record.rig.photodiode_channel
         self._provenance = Provenance(
             record.protocol.name,
             latency_s=latency["latency_s"] if latency else None,

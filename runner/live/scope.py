@@ -80,9 +80,8 @@ class Scope:
         }
 
     def _draw(self, recording: Recording, start: int, stop: int) -> None:
-        sensor = self._record.rig.photodiode
-        wanted, photodiode = self._record.protocol.analysis.channels, sensor and sensor.channel
-        _, used = choose_channels(recording, wanted, photodiode or None)
+        photodiode = self._record.rig.photodiode_channel
+        _, used = choose_channels(recording, self._record.protocol.analysis.channels, photodiode)
         shown = sorted(
             sorted(used, key=lambda i: not find_oz([recording.channels[i].name]))[:MAX_TRACES]
         )

@@ -43,8 +43,7 @@ def measure_evidence(
     if tag_hz is None:
         return {}
     try:
-        sensor = rig.photodiode.channel if rig.photodiode else None
-        _, channels = choose_channels(recording, settings.channels, sensor)
+        _, channels = choose_channels(recording, settings.channels, rig.photodiode_channel)
     except InputError:
         return {}
     factor = decimation_factor(recording.nominal_rate_hz, settings.harmonics * tag_hz)

@@ -71,13 +71,13 @@ def analyze_source(source: Source, request: Request) -> Member | Failure:
 
 def _of_session(folder: Path, request: Request) -> Member:
     with open_stored(folder) as session:
-        record, sensor = session.record, session.record.rig.photodiode
+        record = session.record
         found = _analyze(
             session.recording,
             session.trials,
             analysis_settings(record, request.overrides),
             provenance(session),
-            sensor.channel if sensor else None,
+            record.rig.photodiode_channel,
         )
     return Member(record.subject, record.protocol.name, session_id(record), *found)
 
