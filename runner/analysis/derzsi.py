@@ -28,6 +28,15 @@ class Metric:
     threshold: Floats
     p_values: Floats
 
+    def entry(self, index: int) -> dict[str, object]:
+        """The verdict at one frequency, as the results hold it."""
+        return {
+            "value": self.values[index],
+            "threshold": self.threshold[index],
+            "p_value": self.p_values[index],
+            "detected": self.values[index] > self.threshold[index],
+        }
+
 
 @dataclass(frozen=True)
 class Spectra:

@@ -68,14 +68,7 @@ def _harmonics(epochs: Epochs, spectra: derzsi.Spectra) -> list[dict[str, Any]]:
             "trials_needed_spectrum": np.ceil(by_spectrum),
             "trials_needed_coherency": np.ceil(by_coherency),
         }
-        for key, metric in spectra.metrics.items():
-            entry[key] = {
-                "value": metric.values[index],
-                "threshold": metric.threshold[index],
-                "p_value": metric.p_values[index],
-                "detected": metric.values[index] > metric.threshold[index],
-            }
-        entries.append(entry)
+        entries.append(entry | {key: one.entry(index) for key, one in spectra.metrics.items()})
     return entries
 
 

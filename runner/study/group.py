@@ -110,15 +110,7 @@ def pool(group: Group) -> tuple[Row, derzsi.Spectra] | None:
     spectra = derzsi.pooled_spectra(pooled, tag_hz, POOLED_HARMONICS)
     harmonics = [
         {"harmonic": harmonic, "frequency_hz": spectra.frequencies_hz[index]}
-        | {
-            key: {
-                "value": metric.values[index],
-                "threshold": metric.threshold[index],
-                "p_value": metric.p_values[index],
-                "detected": metric.values[index] > metric.threshold[index],
-            }
-            for key, metric in spectra.metrics.items()
-        }
+        | {key: metric.entry(index) for key, metric in spectra.metrics.items()}
         for harmonic, index in enumerate(spectra.harmonic_bins, 1)
     ]
     entry = {
