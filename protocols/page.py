@@ -84,6 +84,10 @@ def show_p(p_value: float | None) -> str:
     return "< 0.0001" if p_value is not None and p_value < 1e-4 else show(p_value, 2)
 
 
+def show_unit(unit: str) -> str:
+    return unit.replace("uV", "µV")
+
+
 def render_page(template: Path, **values: Any) -> str:
     """Fill a template that extends "page.html". All text is escaped."""
     environment = jinja2.Environment(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protocols.page import BLUE, GREY, ORANGE, Picture, Table, embed
+from protocols.page import BLUE, GREY, ORANGE, Picture, Table, embed, show_unit
 from protocols.stimulus import Floats
 from runner.analysis import cleaning, zeer
 from runner.analysis.collisions import on_mains
@@ -196,7 +196,7 @@ def _sensitivity(thresholds: list[dict[str, Any]]) -> Picture | None:
 
 
 def _spectra(groups: dict[str, list[_Measured]], channel: str, unit: str) -> Picture:
-    label = f"dB re 1 {unit.replace('uV', 'µV')}²/Hz"
+    label = f"dB re 1 {show_unit(unit)}²/Hz"
     figure, panels = panel_figure(list(groups), "Frequency (Hz)", label, height_in=2.0)
     for axes, group in zip(panels, groups.values(), strict=True):
         during, before = 10 * np.log10(np.mean([one.spectra for one in group], axis=0))

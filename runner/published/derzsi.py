@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from protocols.page import BLUE, GREY, RED, Picture, Table, embed, new_figure
+from protocols.page import BLUE, GREY, RED, Picture, Table, embed, new_figure, show_unit
 from runner.analysis import derzsi, fourier
 from runner.analysis.dataset import Dataset
 from runner.analysis.epochs import Epochs
@@ -103,6 +103,6 @@ def _picture(name: str, spectra: derzsi.Spectra, unit: str) -> Picture:
         axes.plot(hz[passed], metric.values[passed], "o", color=RED, markersize=4)
         axes.set_title(f"{key}: {derzsi.NAMES[key]}", loc="left", fontsize=10)
         axes.set(xlabel="Frequency (Hz)", ylim=(0, 1.05 if key in "CD" else None))
-    panels[0].set_ylabel(f"{unit.replace('uV', 'µV')} \N{MULTIPLICATION SIGN} √Hz")
+    panels[0].set_ylabel(f"{show_unit(unit)} \N{MULTIPLICATION SIGN} √Hz")
     figure.suptitle(wrapped(name, 100), x=0.01, ha="left", fontsize=10, fontweight="bold")
     return embed(figure, "Circles mark the harmonics, filled if above the threshold (blue).")

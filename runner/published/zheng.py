@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from protocols.page import BLUE, GREEN, RED, Picture, Table, embed
+from protocols.page import BLUE, GREEN, RED, Picture, Table, embed, show_unit
 from runner.analysis import zheng
 from runner.analysis.acuity import logmar_of
 from runner.analysis.dataset import Condition, Dataset
 from runner.analysis.series import Series, find_series
 from runner.analysis.spatial_filters import FILTERS, missing_channels
 from runner.published import NoResult, Section
-from runner.report.axes import MAX_PANELS, panel_figure
+from runner.report.axes import CPD_LABEL, MAX_PANELS, panel_figure
 
 CHANNELS = ("o1", "oz", "o2", "po3", "poz", "po4")
 _WARNING = (
@@ -115,8 +115,8 @@ def _snr_table(entries: Sequence[Entry]) -> Table:
 def _picture(acuities: Sequence[Entry], unit: str) -> Picture:
     figure, panels = panel_figure(
         [f"{entry['label']}, {entry['filter']}" for entry in acuities],
-        "Spatial frequency (cpd)",
-        f"Amplitude ({unit.replace('uV', 'µV')})",
+        CPD_LABEL,
+        f"Amplitude ({show_unit(unit)})",
         height_in=2.2,
     )
     for axes, entry in zip(panels, acuities, strict=True):

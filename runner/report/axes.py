@@ -18,6 +18,7 @@ LEVEL_NAMES = {
     "contrast": "Contrast",
     "disparity_deg": "Disparity (deg)",
 }
+CPD_LABEL = "Spatial frequency (cpd)"
 
 
 def panel_figure(

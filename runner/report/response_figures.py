@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from matplotlib.axes import Axes
 
-from protocols.page import BLUE, GREY, INK, ORANGE, RED, Picture, embed, new_figure
+from protocols.page import BLUE, GREY, INK, ORANGE, RED, Picture, embed, new_figure, show_unit
 from protocols.stimulus import Floats
 from runner.analysis import fourier
 from runner.analysis.collisions import on_mains
@@ -39,7 +39,7 @@ class AmplitudeView:
             for key in ("p_locked", "p_unlocked")
         )
         used = results["analysis"]
-        unit = used["amplitude_unit"].replace("uV", "µV")
+        unit = show_unit(used["amplitude_unit"])
         return cls(used["phase_locked"] or locked >= unlocked, used["main_channel"], unit)
 
     @property

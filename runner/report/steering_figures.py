@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from protocols.page import BLUE, GREY, ORANGE, Picture, embed, show
-from runner.report.axes import LEVEL_NAMES, MAX_PANELS, panel_figure
+from runner.report.axes import CPD_LABEL, LEVEL_NAMES, MAX_PANELS, panel_figure
 from runner.results.analysis import Analysis
 from runner.results.summary import SOUGHT_KINDS
 from runner.results.thresholds import AcuityThreshold, FlickerThreshold, SeenAcuity
@@ -30,7 +30,7 @@ def pictures(analysis: Analysis) -> list[Picture]:
     if not sought:
         return []
     titles = [entry["label"] for entry, _ in sought]
-    y_label = LEVEL_NAMES.get(column, "Spatial frequency (cpd)")
+    y_label = LEVEL_NAMES.get(column, CPD_LABEL)
     figure, panels = panel_figure(titles, "Trial of the track", y_label, height_in=2.3)
     for axes, (entry, names) in zip(panels, sought, strict=True):
         colour = ORANGE if by_answers else BLUE

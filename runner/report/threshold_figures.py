@@ -9,7 +9,14 @@ from protocols.page import BLUE, GREY, INK, ORANGE, RED, Picture, embed
 from runner.analysis.acuity import Acuity
 from runner.analysis.psychometric import Fit
 from runner.analysis.significance import ALPHA
-from runner.report.axes import LEVEL_NAMES, MAX_PANELS, log_x_axis, panel_figure, sensitivity_figure
+from runner.report.axes import (
+    CPD_LABEL,
+    LEVEL_NAMES,
+    MAX_PANELS,
+    log_x_axis,
+    panel_figure,
+    sensitivity_figure,
+)
 from runner.results.analysis import Analysis
 from runner.results.summary import THRESHOLD_NAMES
 from runner.results.thresholds import FlickerThreshold
@@ -81,7 +88,7 @@ def _draw_psychometric(axes: Axes, threshold: FlickerThreshold, unit: float) -> 
 
 def _acuity(eyes: dict[str, Acuity]) -> Picture:
     labels = list(eyes)[:MAX_PANELS]
-    figure, panels = panel_figure(labels, "Spatial frequency (cpd)", "Amplitude after the filter")
+    figure, panels = panel_figure(labels, CPD_LABEL, "Amplitude after the filter")
     for axes, label in zip(panels, labels, strict=True):
         acuity = eyes[label]
         steps = acuity.steps_cpd

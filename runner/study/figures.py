@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from protocols.page import BLUE, COLOURS, GREY, INK, RED, Picture, embed, show
+from protocols.page import BLUE, COLOURS, GREY, INK, RED, Picture, embed, show, show_unit
 from runner.report.axes import (
+    CPD_LABEL,
     LEVEL_NAMES,
     MAX_PANELS,
     log_x_axis,
@@ -17,7 +18,7 @@ from runner.results.summary import THRESHOLD_NAMES
 from runner.study.results import Study
 from runner.study.rows import Group, Row
 
-_LEVELS = {**LEVEL_NAMES, "spatial_frequency_cpd": "Spatial frequency (cpd)"}
+_LEVELS = {**LEVEL_NAMES, "spatial_frequency_cpd": CPD_LABEL}
 _KIND_COLOURS = {"flicker_seen": COLOURS[1], "flicker_ssvep": BLUE}
 
 
@@ -79,7 +80,7 @@ def amplitudes(study: Study) -> list[Picture]:
         }
         if panels:
             titles = list(panels)[:MAX_PANELS]
-            unit = rows[0]["amplitude_unit"].replace("uV", "µV")
+            unit = show_unit(rows[0]["amplitude_unit"])
             figure, every = panel_figure(titles, x_label, f"Amplitude ({unit})", height_in=2.3)
             for axes, title in zip(every, titles, strict=True):
                 _draw_amplitudes(axes, sorted(panels[title], key=lambda row: row[level]), level)

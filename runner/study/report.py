@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from protocols.page import Table, render_page, show
+from protocols.page import Table, render_page, show, show_unit
 from runner.analysis.derzsi import NAMES
 from runner.results.summary import THRESHOLD_NAMES
 from runner.study import figures
@@ -112,7 +112,7 @@ def _conditions(rows: Sequence[Row]) -> Table | None:
             "Amplitude": row["amplitude"],
             "95 % interval": row["amplitude"] and _interval(row),
             "Noise": row["noise"],
-            "Unit": row["amplitude_unit"] and row["amplitude_unit"].replace("uV", "µV"),
+            "Unit": row["amplitude_unit"] and show_unit(row["amplitude_unit"]),
         }
         for row in rows
     ]
