@@ -10,6 +10,7 @@ from calibration.files import Calibration, DisplayCalibration, LatencyCalibratio
 from calibration.panel import reaches_for_dark
 from drivers.led.settings import PanelSettings
 from drivers.led.waveform import Waveform, check_level, check_waveform
+from drivers.limits import Limits
 from drivers.rig import Rig
 from drivers.screen.settings import DisplaySettings
 from protocols.errors import DeviceError, InputError
@@ -86,11 +87,7 @@ def check_led(calibration: LedCalibration, rig: Rig, stimuli: Iterable[Stimulus]
     for flicker in dict.fromkeys(stimuli):
         if not isinstance(flicker, Flicker):
             raise InputError("The calibration is of LED panels, but the protocol needs a display.")
-        if flicker.high_lux > rig.limits.max_lux:
-            raise InputError(
-                f"The protocol reaches {flicker.high_lux:.4g} lx, above the rig's limits.max_lux = "
-                f"{rig.limits.max_lux:g}. Lower mean_lux or the depth."
-            )
+        check_brightness(flicker.high_lux, rig.limits)
         for name, volts in calibration.rest_volts(flicker.mean_lux).items():
             check_level(volts, panels[name], rig.limits)
         if flicker.frequency_hz is not None:
@@ -99,6 +96,14 @@ def check_led(calibration: LedCalibration, rig: Rig, stimuli: Iterable[Stimulus]
                 check_waveform(waveform, panels[name], rig.limits)
             warnings += _unmeasured(calibration, flicker, waveforms)
     return list(dict.fromkeys(warnings))
+
+
+def check_brightness(high_lux: float, limits: Limits) -> None:
+    if high_lux > limits.max_lux:
+        raise InputError(
+            f"The protocol reaches {high_lux:.4g} lx, above the rig's limits.max_lux = "
+            f"{limits.max_lux:g}. Lower mean_lux or the depth."
+        )
 
 
 def _same_panels(calibration: LedCalibration, rig: Rig) -> dict[str, PanelSettings]:

@@ -9,14 +9,14 @@ import numpy as np
 from calibration.bench_checks import Ramp, check_bench, ramp_up
 from calibration.files import DEFAULT_TOLERANCE, LedCalibration
 from calibration.fit import UnfitReadings, fit_curve
-from calibration.fitness import check_led, wiring_of
+from calibration.fitness import check_brightness, check_led, wiring_of
 from calibration.led_gains import measure_gains
 from calibration.led_verification import open_gauge, read_steady, verify_led
 from calibration.panel import PanelCalibration
 from calibration.readings import sweep
 from calibration.records import Curve, Settled
 from calibration.station import Station
-from protocols.errors import DeviceError, InputError
+from protocols.errors import DeviceError
 from protocols.paradigms.led import Flicker
 from protocols.stimulus import Floats
 
@@ -55,11 +55,7 @@ def _first_look(
 ) -> tuple[dict[str, Ramp], LedCalibration]:
     """The bench checks, the dark level, and a rough curve of the cold panels."""
     limits = station.rig.limits
-    if (highest := max(flicker.high_lux for flicker in flickers)) > limits.max_lux:
-        raise InputError(
-            f"The protocol reaches {highest:.4g} lx, above the rig's limits.max_lux = "
-            f"{limits.max_lux:g}. Lower mean_lux or the depth."
-        )
+    check_brightness(max(flicker.high_lux for flicker in flickers), limits)
     station.open_light_sensors()
     meter, panels = station.lux_meter, station.panels
     assert station.rig.led is not None
