@@ -1,9 +1,8 @@
 """The rig file: which devices a lab has, where they are, and their limits."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -105,9 +104,5 @@ def load_rig(path: str | Path) -> Rig:
         table = data.get(section)
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = str(path.absolute().parent / table[key])
-    return parse_rig(data, str(path))
-
-
-def parse_rig(data: Mapping[str, Any], source: str) -> Rig:
-    check_format_version(data, FORMAT_VERSION, source)
-    return validate(Rig, data, source)
+    check_format_version(data, FORMAT_VERSION, str(path))
+    return validate(Rig, data, str(path))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from protocols.errors import InputError
 from protocols.stimulus import Floats
@@ -15,7 +14,6 @@ class Agreement:
     n_pairs: int
     bias: float
     """The mean of the first measure minus the second."""
-    bias_ci: tuple[float, float]
     limit: float
     """95 % of differences lie within this distance of the bias."""
 
@@ -32,5 +30,4 @@ def bland_altman(
     if n_pairs < 2:
         raise InputError(f"Agreement needs two complete pairs or more, and there are {n_pairs}.")
     bias, spread = float(differences.mean()), float(differences.std(ddof=1))
-    margin = float(special.stdtrit(n_pairs - 1, 0.975) * spread / np.sqrt(n_pairs))
-    return Agreement(n_pairs, bias, (bias - margin, bias + margin), 1.96 * spread)
+    return Agreement(n_pairs, bias, 1.96 * spread)
