@@ -10,7 +10,6 @@ from urllib.parse import urlsplit
 
 import tomli_w
 
-from drivers.clock import poll
 from runner.session.journal import read_journal
 
 SMALL_AMPLIFIER = ["amplifier.eeg_channels=8", "amplifier.rate_hz=512"]
@@ -66,10 +65,6 @@ def request(address, path, body=None, **headers):
         return response.status, response.read().decode(), response.headers
     finally:
         connection.close()
-
-
-def until(condition):
-    assert poll(condition, PATIENCE_S, 0.05)
 
 
 @contextmanager

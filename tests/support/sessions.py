@@ -1,6 +1,5 @@
 """Short simulated sessions, and a look into their folders."""
 
-import csv
 import json
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from drivers.clock import poll
 from runner.session.journal import finished_trials, read_journal
 from runner.session.record import read_record
 from runner.session.run import record_session
+from tests.support.tables import trial_rows
 
 SMALL = ["amplifier.eeg_channels=6", "amplifier.rate_hz=1024"]
 N_TRIALS = 4
@@ -61,8 +61,7 @@ class Folder:
 
     @property
     def rows(self):
-        with (self.path / "trials.tsv").open(encoding="utf-8", newline="") as file:
-            return list(csv.DictReader(file, delimiter="\t"))
+        return trial_rows(self.path)
 
     @property
     def finished(self):

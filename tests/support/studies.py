@@ -1,6 +1,4 @@
-"""Cheap simulated observers, and the tables of a study or an export."""
-
-import csv
+"""Cheap simulated observers for a study or an export."""
 
 from runner.session.run import record_session
 
@@ -30,11 +28,6 @@ def observe(folder, subject, seed, *keys, protocol=THRESHOLDS):
     )
     assert record.status == "completed", record.reason
     return folder
-
-
-def read_rows(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
 
 
 def snapshot(folder):

@@ -1,20 +1,14 @@
-import csv
-
 import numpy as np
 import pytest
 
 from protocols.stimulus import ExpectedLight
 from runner.recordings.raw import to_raw
 from tests.support.light import Sensor, flicker
-
-
-def rows_of(path):
-    with path.open(encoding="utf-8") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+from tests.support.tables import read_rows
 
 
 def column(path, name):
-    return np.array([float(row[name]) for row in rows_of(path)])
+    return np.array([float(row[name]) for row in read_rows(path)])
 
 
 @pytest.fixture
@@ -37,13 +31,13 @@ def arguments(tmp_path):
 def test_every_event_gets_a_row_and_only_real_light_an_onset(ssvep, arguments, tmp_path):
     outcome = ssvep(*arguments, "--out", tmp_path / "new/onsets.tsv")
     assert outcome.status == 0
-    rows = rows_of(tmp_path / "new/onsets.tsv")
+    rows = read_rows(tmp_path / "new/onsets.tsv")
     assert [row["status"] for row in rows] == ["ok", "no_light", "out_of_recording"]
     assert float(rows[0]["lag_ms"]) == pytest.approx(56.7, abs=0.5)
     assert (rows[1]["onset_s"], rows[1]["event"]) == ("n/a", "'=b")
     assert "1 of 3 events" in outcome.out
     assert ssvep(*arguments, "--event", "a", "--out", tmp_path / "new/onsets.tsv").status == 0
-    assert len(rows_of(tmp_path / "new/onsets.tsv")) == 2
+    assert len(read_rows(tmp_path / "new/onsets.tsv")) == 2
 
 
 def test_the_users_own_table_is_not_overwritten(ssvep, arguments, tmp_path):

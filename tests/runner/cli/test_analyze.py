@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -6,13 +5,9 @@ import pytest
 
 from protocols.analysis import AnalysisSettings
 from runner.foreign.analysis import analyze_recording
+from tests.support.tables import trial_rows
 
 FLAGS = "--condition", "1=rest", "--condition", "2=13", "--window", "0.5", "3"
-
-
-def rows_of(folder):
-    with (folder / "trials.tsv").open(encoding="utf-8") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
 
 
 @pytest.fixture
@@ -39,7 +34,7 @@ def test_every_matching_event_gets_a_row_and_the_response_is_found(ssvep, record
     )
     assert outcome.status == 0
     assert str(out / "report.html") in outcome.out
-    rows = rows_of(out)
+    rows = trial_rows(out)
     assert [row["status"] == "ok" for row in rows] == [True] * 12 + [False]
     assert [row["frequency_hz"] for row in rows[:2]] == ["13", "n/a"]
     assert float(rows[0]["lag_ms"]) == pytest.approx(40, abs=4)
@@ -92,7 +87,7 @@ def test_cca_on_real_eeg_decodes_the_known_share_of_trials(public_data, tmp_path
     right = []
     for path in sorted((public_data / "led-ssvep").rglob("*_raw.fif")):
         analyze_recording(path, {"1": None, "2": 13, "3": 21, "4": 17}, settings, tmp_path)
-        flicker = [row for row in rows_of(tmp_path) if row["frequency_hz"] != "n/a"]
+        flicker = [row for row in trial_rows(tmp_path) if row["frequency_hz"] != "n/a"]
         right += [row["decoded_hz"] == row["frequency_hz"] for row in flicker]
     assert len(right) == 288
     assert 100 * np.mean(right) == pytest.approx(81.9, abs=2)

@@ -14,8 +14,8 @@ from tests.support.live import (
     SMALL_AMPLIFIER,
     led_protocol,
     run_with_console,
-    until,
 )
+from tests.support.sessions import eventually
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 LONG_S = 64
@@ -63,7 +63,7 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
         # Neither they nor a reload have touched the session.
         page.reload()
         expect(page.locator("#marker")).to_have_text("last marker: stimulus, long")
-        until(lambda: flickers(rig))
+        eventually(lambda: flickers(rig))
         assert not [entry for entry in read_journal(folder) if entry["kind"] == "incident"]
 
         page.get_by_role("button", name="Pause now").click()
@@ -79,7 +79,7 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
         assert page.locator("main img, main b").count() == 0
 
         page.get_by_role("button", name="Go on").click()
-        until(lambda: flickers(rig))
+        eventually(lambda: flickers(rig))
         expect(page.locator("#state")).to_have_text("Running")
         # Go on has the focus, but the space bar means stop.
         page.keyboard.press("Space")
@@ -87,9 +87,9 @@ def test_the_console_shows_a_session_and_steers_its_light(browser, tmp_path):
         assert not flickers(rig)
 
         page.get_by_role("button", name="Go on").click()
-        until(lambda: flickers(rig))
+        eventually(lambda: flickers(rig))
         page.get_by_role("button", name="Abort").click()
-        until(lambda: not rig.led.outputs_on())
+        eventually(lambda: not rig.led.outputs_on())
         expect(page.locator("#state")).to_have_text("Aborted")
         assert process.wait(PATIENCE_S) == 130
         cut_short = [burst for burst in rig.led.bursts() if round(burst.frequency_hz) == 19]

@@ -8,7 +8,8 @@ import pytest
 
 from runner.console import server
 from runner.console.server import Console
-from tests.support.live import request, until
+from tests.support.live import request
+from tests.support.sessions import eventually
 
 ABORT = {"command": "abort"}
 
@@ -38,7 +39,7 @@ def test_it_listens_on_loopback_with_a_new_token_each_time(console):
 def test_the_token_opens_the_latest_view_and_every_command(console, heard):
     fetched = console.show({"title": "newer"})
     assert json.loads(request(console.address, "/view")[1])["title"] == "newer"
-    until(fetched.is_set)
+    eventually(fetched.is_set)
     for command in server.COMMANDS:
         order = {"command": command, "text": " Müller\n blinked "}
         assert request(console.address, "/command", order)[0] == 202

@@ -20,7 +20,8 @@ from runner.recordings.recording import Recording, Segment
 from runner.results.inputs import Incident
 from runner.session.stored import open_stored
 from tests.support.sessions import Folder, short_protocol
-from tests.support.studies import observe, read_rows, snapshot
+from tests.support.studies import observe, snapshot
+from tests.support.tables import read_rows
 
 SWEEP = {
     "name": "sweep",

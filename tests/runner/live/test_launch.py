@@ -16,8 +16,8 @@ from tests.support.live import (
     led_protocol,
     request,
     run_with_console,
-    until,
 )
+from tests.support.sessions import eventually
 
 PROTOCOL = led_protocol([{"frequency_hz": 15, "depth": 0.3}], repeats=2)
 
@@ -56,17 +56,17 @@ def test_a_hung_and_then_dead_analysis_holds_up_neither_session_nor_console(tmp_
             return json.loads(request(address, "/view")[1])
 
         try:
-            until(lambda: view()["course"]["n_finished"] >= 1)
+            eventually(lambda: view()["course"]["n_finished"] >= 1)
             request(address, "/command", {"command": "stop"})
-            until(lambda: view()["course"]["state"] == "paused")
+            eventually(lambda: view()["course"]["state"] == "paused")
             cursor = view()["scope"]["cursor"]
-            until(lambda: view()["scope"]["cursor"] != cursor)
+            eventually(lambda: view()["scope"]["cursor"] != cursor)
             assert view()["findings"]["n_trials"] == 0
         finally:
             analyst.kill()
-        until(lambda: "has died" in view()["troubles"].get("analysis", ""))
+        eventually(lambda: "has died" in view()["troubles"].get("analysis", ""))
         request(address, "/command", {"command": "go"})
-        until(lambda: view()["course"]["state"] == "completed")
+        eventually(lambda: view()["course"]["state"] == "completed")
         assert "Live: The live analysis failed" in process.stdout.read()
         assert process.wait(PATIENCE_S) == 0
         assert gone(monitor)
@@ -79,7 +79,7 @@ def test_a_hung_and_then_dead_analysis_holds_up_neither_session_nor_console(tmp_
 def test_without_a_console_the_terminal_gets_the_essentials_and_no_port_opens(stored):
     said = []
     with go_live(stored, Controls(None), False, said.append):
-        until(lambda: any("so far" in line for line in said))
+        eventually(lambda: any("so far" in line for line in said))
         monitor = child_of(psutil.Process(), "runner.live")
         analyst = child_of(monitor, "runner.live.analyst")
         assert monitor.net_connections() == analyst.net_connections() == []
@@ -95,8 +95,8 @@ def test_a_dead_monitor_is_announced_and_takes_its_analysis_along(stored):
         monitor = child_of(psutil.Process(), "runner.live")
         analyst = child_of(monitor, "runner.live.analyst")
         monitor.kill()
-        until(lambda: "The session goes on" in said[-1])
-        until(lambda: gone(analyst))
+        eventually(lambda: "The session goes on" in said[-1])
+        eventually(lambda: gone(analyst))
 
 
 def test_a_blocked_terminal_holds_up_no_command(stored):
@@ -114,9 +114,9 @@ def test_a_blocked_terminal_holds_up_no_command(stored):
 
     heard = Heard()
     with go_live(stored, heard, True, say):
-        until(blocked.is_set)
+        eventually(blocked.is_set)
         request(said[0].removeprefix("Console: "), "/command", {"command": "stop"})
-        until(lambda: heard == ["stop"])
+        eventually(lambda: heard == ["stop"])
         assert len(said) == 2
         freed.set()
 
@@ -124,5 +124,5 @@ def test_a_blocked_terminal_holds_up_no_command(stored):
 def test_a_folder_that_cannot_be_followed_raises_nothing(tmp_path):
     said = []
     with go_live(tmp_path, Controls(None), True, said.append):
-        until(lambda: len(said) == 2)
+        eventually(lambda: len(said) == 2)
     assert "not a session folder" in said[0] and "The session goes on" in said[1]

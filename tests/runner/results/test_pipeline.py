@@ -1,4 +1,3 @@
-import csv
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from runner.results.inputs import Incident, Provenance
 from runner.results.pipeline import analyze_trials
 from runner.results.summary import summary_lines
 from tests.support.eeg import CHANNELS
+from tests.support.tables import trial_rows
 from tests.support.trials import as_recording, make_session, trial_samples
 
 PLAN = [(13, 6.0, {"response": True}), (21, 0.0, {"response": False}), (None, 0.0, {})] * 4
@@ -23,11 +23,6 @@ def run(folder, recording, trials, provenance=None, photodiode="light", **settin
     return analyze_trials(
         recording, trials, AnalysisSettings(**settings), provenance, folder, photodiode
     )
-
-
-def read_rows(folder):
-    with (folder / "trials.tsv").open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
 
 
 def read_json(folder):
@@ -65,7 +60,7 @@ def test_the_response_is_found_with_its_amplitude_and_phase(session):
 
 
 def test_the_table_has_the_lights_onsets_and_invents_none(session):
-    rows = read_rows(session[0])
+    rows = trial_rows(session[0])
     assert list(rows[0])[:11] == [
         *("trial", "condition", "frequency_hz", "marker_s", "onset_s", "lag_ms", "status"),
         *("response", "decoded_hz", "p_value", "detected"),
@@ -110,14 +105,14 @@ def test_every_key_and_column_of_the_first_format_is_still_written(session):
         return set().union(*map(keys, value)) if isinstance(value, list) else set()
 
     assert keys(read_json(SAMPLE)) <= keys(session[1])
-    assert set(read_rows(SAMPLE)[0]) <= set(read_rows(session[0])[0])
+    assert set(trial_rows(SAMPLE)[0]) <= set(trial_rows(session[0])[0])
     assert summary_lines(read_json(SAMPLE))[0].startswith("Response detected")
 
 
 def test_without_a_photodiode_the_latency_is_added_and_timing_is_unverified(tmp_path):
     data, trials = make_session([(13, 6.0, {})] * 3, locked=False)
     results = run(tmp_path, as_recording(data), trials, Provenance("x", latency_s=0.02), None)
-    assert [read_rows(tmp_path)[0][key] for key in ("onset_s", "lag_ms")] == ["3.02", "n/a"]
+    assert [trial_rows(tmp_path)[0][key] for key in ("onset_s", "lag_ms")] == ["3.02", "n/a"]
     assert results["conditions"][0]["detected"]
     assert "Timing is unverified" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -128,7 +123,7 @@ def test_users_text_stays_text(tmp_path):
     names = (*CHANNELS[1:], "O9 <script>")
     run(tmp_path, as_recording(data, names), trials, Provenance(name, {name: name}, (name,)))
     assert "<script>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert [read_rows(tmp_path)[0][key] for key in ("condition", "status")] == [f"'{name}", "ok"]
+    assert [trial_rows(tmp_path)[0][key] for key in ("condition", "status")] == [f"'{name}", "ok"]
 
 
 @pytest.mark.parametrize("n_trials", [0, 2])
@@ -136,7 +131,7 @@ def test_with_no_usable_trial_there_is_a_report_that_says_so(tmp_path, n_trials)
     data, trials = make_session([(13, 3.0, {"columns": {"depth": d}}) for d in (0.1, 0.2)])
     trials = [replace(trials[0], marker_s=None), replace(trials[1], condition="b", marker_s=13.0)]
     results = run(tmp_path, as_recording(data), trials[:n_trials], published=["berumen-salazar"])
-    assert [row["status"] for row in read_rows(tmp_path)] == ["not_started", "out_of_recording"][
+    assert [row["status"] for row in trial_rows(tmp_path)] == ["not_started", "out_of_recording"][
         :n_trials
     ]
     for entry in results["conditions"] + results["thresholds"]:

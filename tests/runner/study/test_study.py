@@ -15,7 +15,8 @@ from scipy import stats
 from protocols.paradigms.led import PUBLISHED_VPT
 from runner.session.analysis import analyze_session
 from runner.study import workers
-from tests.support.studies import observe, read_rows, snapshot
+from tests.support.studies import observe, snapshot
+from tests.support.tables import read_rows
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 
