@@ -41,9 +41,8 @@ class Meter:
         """`ask` stands in for the keyboard of a typed meter."""
         self._name = f"{settings.model} light meter"
         self._scale = 1.0
-        self.typed = settings.model == "typed"
         self._driver: Driver
-        if self.typed:
+        if settings.model == "typed":
             self._driver = TypedMeter(unit, ask)
         else:
             driver, own_unit = DRIVERS[settings.model]

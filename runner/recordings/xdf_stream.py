@@ -131,9 +131,9 @@ class XdfStream:
             data[:, place] = values[:, picks].T
         return data
 
-    def strings(self, start: int = 0, stop: int | None = None) -> list[list[str]]:
+    def strings(self, start: int = 0) -> list[list[str]]:
         """Each sample's values, of a stream of text."""
-        start, stop, _ = slice(start, stop).indices(self.n_samples)
+        start, stop, _ = slice(start, None).indices(self.n_samples)
         return [row for _, _, values in self._chunks(start, stop) for row in values]
 
     def _chunks(self, start: int, stop: int) -> Iterator[tuple[slice, Floats, Any]]:
