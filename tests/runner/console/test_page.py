@@ -108,7 +108,7 @@ def values_update(page):
     expect(page.locator("#warnings")).to_contain_text("O2 is flat")
     left, traces = page.locator("#left").inner_text(), picture(page, "#traces")
     expect(page.locator("#left")).not_to_have_text(left)
-    assert picture(page, "#traces") != traces
+    eventually(lambda: picture(page, "#traces") != traces)
 
 
 def strangers_are_refused(browser, address):
