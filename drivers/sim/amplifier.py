@@ -1,6 +1,5 @@
 """An amplifier on real LSL, with a sample clock of its own and a delay in transport."""
 
-import bisect
 import time
 import uuid
 from array import array
@@ -83,10 +82,12 @@ class SimulatedAmplifier:
 
     def sample_at(self, stamp_s: float) -> tuple[int, float]:
         """Hidden truth: the number and true time of the sample that was stamped so."""
-        chunk = bisect.bisect_left(self._stamps_s, stamp_s - 0.5 / self.rate_hz)
-        chunk = min(chunk, len(self._stamps_s) - 1)
-        back = round((self._stamps_s[chunk] - stamp_s) * self.rate_hz)
-        sample = (chunk + 1) * self.chunk_samples - 1 - back
+        # A sample's stamp lies a whole number of periods before that of its own chunk, and only
+        # by chance before that of another, which has its own jitter.
+        backs = (np.array(self._stamps_s) - stamp_s) * self.rate_hz
+        near = (backs > -0.5) & (backs < self.chunk_samples - 0.5)
+        chunk = int(np.where(near, np.abs(backs - np.rint(backs)), np.inf).argmin())
+        sample = (chunk + 1) * self.chunk_samples - 1 - round(backs[chunk])
         return sample, self._start_s + (sample + 0.5) / self._true_rate_hz
 
     def close(self) -> None:

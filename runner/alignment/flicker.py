@@ -107,7 +107,25 @@ def _fault(trace: Trace, fit: Fit, extent: _Extent, depth: float | None) -> Alig
             return Alignment("wrong_depth", f"The depth was {depth:.3g}, not {light.depth:.3g}.")
     if not extent.is_sure:
         return Alignment("ambiguous", "The light does not show on which cycle the flicker began.")
+    if _ends_disturbed(trace, wave):
+        return Alignment(
+            "ambiguous", "Something else moved the sensor as the flicker began or ended."
+        )
     return None
+
+
+def _ends_disturbed(trace: Trace, wave: Wave) -> bool:
+    """Only the ends tell the cycle, and a shadow there can outweigh them.
+
+    Judged on the raw samples, since a shadow also bends the fitted background.
+    """
+    resting = trace.raw[trace.times < max(EARLIEST_LAG_S, trace.times[0] + 0.05)]
+    scatter = np.median(np.abs(resting - np.median(resting)))
+    for end_s in (wave.start_s, wave.stop_s):
+        near = trace.raw[np.abs(trace.times - end_s) < 1.5 / wave.frequency_hz]
+        if near.size and np.ptp(near) > 2.5 * abs(wave.height) + 20 * scatter:
+            return True
+    return False
 
 
 def _spectrum(trace: Trace, signal: Floats, start_s: float, stop_s: float) -> tuple[Floats, Floats]:

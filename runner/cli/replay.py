@@ -24,7 +24,6 @@ def replay(
     write_text(
         out / "replay.json", json.dumps({"format_version": 1, **asdict(comparison)}, indent=1)
     )
-    conclude(out, record)
     for name, differences in (
         ("Stimulus sequence", comparison.sequence_differences),
         ("Instrument commands", comparison.command_differences),
@@ -35,5 +34,6 @@ def replay(
                 [f"{name}: {verdict} in {comparison.n_trials} trials.", *differences[:LISTED]]
             )
         )
+    conclude(out, record)
     if comparison.sequence_differences or comparison.command_differences:
         raise typer.Exit(1)

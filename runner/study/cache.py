@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+import drivers
 import protocols
 import runner
 from runner.analysis.epochs import Epochs
@@ -28,7 +29,7 @@ def software() -> dict[str, str]:
 def _code() -> str:
     """In a working copy the code changes while its version does not."""
     digest = hashlib.sha256(json.dumps(software()).encode())
-    for package in (runner, protocols):
+    for package in (runner, drivers, protocols):
         for path in sorted(Path(str(package.__file__)).parent.rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()

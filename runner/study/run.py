@@ -67,7 +67,7 @@ def _claim(out: Path) -> None:
     for folder in (place, *place.parents):
         if (folder / "session.json").is_file():
             raise InputError(f"--out {out} lies in a session's folder. Choose another.")
-        if (folder / DESCRIPTION).is_file() and "derivatives" not in place.parts:
+        if (folder / DESCRIPTION).is_file() and not place.is_relative_to(folder / "derivatives"):
             raise InputError(
                 f"--out {out} lies in a BIDS data set. Choose another, or derivatives."
             )

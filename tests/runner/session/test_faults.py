@@ -80,6 +80,15 @@ def test_a_trial_that_fails_its_check_is_queued_again(tmp_path, keys, status):
     assert f"Trial 2, attempt 1: {status}" in reported(session)
 
 
+def test_a_shadow_at_the_onset_does_not_move_it_by_a_cycle(tmp_path):
+    protocol = short_protocol(conditions=[{"frequency_hz": 19}], schedule={"repeats": N_TRIALS})
+    keys = ["photodiode.covered_at_s=12.09", "photodiode.covered_for_s=0.045"]
+    session = simulate(tmp_path, *keys, protocol=protocol)
+    assert_whole(session)
+    assert session.onset_errors_s().max() < 0.001
+    assert "Trial 3, attempt 1" in reported(session)
+
+
 def test_a_trial_is_tried_no_more_than_its_limit(ssvep, tmp_path):
     protocol = protocol_file(tmp_path, schedule={"max_attempts": 2})
     flags = sim_flags("photodiode.covered_at_s=4", "photodiode.covered_for_s=99")
