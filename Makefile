@@ -4,6 +4,9 @@ BIN := .venv/bin
 SYSTEM_PACKAGES := xvfb libgl1 libgl1-mesa-dri libglx-mesa0 libglu1-mesa fontconfig xdotool chromium
 SYSTEM_COMMANDS := Xvfb xdotool chromium fc-list
 
+# pip skips compiling, since most modules are never imported. The rest must be compiled only once.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench system-packages
 
 demo: .venv/installed
