@@ -10,6 +10,7 @@ Run: python -m benchmarks.speed.frame_work
 import json
 import math
 import multiprocessing
+import resource
 import shutil
 import tempfile
 import time
@@ -40,8 +41,9 @@ SIM = parse_sim(["photodiode.present=false"])
 
 
 def _clocks():
-    """Wall time, and this thread's processor time: their difference is waiting."""
-    return time.perf_counter(), time.thread_time()
+    """Wall time, this thread's processor time, and how often it has lost the processor."""
+    usage = resource.getrusage(resource.RUSAGE_THREAD)
+    return time.perf_counter(), time.thread_time(), usage.ru_nvcsw + usage.ru_nivcsw
 
 
 class Stopwatch(Display):
@@ -60,7 +62,7 @@ class Stopwatch(Display):
     def flip(self):
         called_s = _clocks()
         if self._shown is not None and self._shown.number is not None:
-            self.work_s.append([*np.subtract(called_s, self._returned_s), self._shown.number == 0])
+            self.work_s.append(np.subtract(called_s, self._returned_s))
             # It catches up after a hiccup, or a busy computer would end the session unmeasured.
             self._retrace += 1
         else:
@@ -91,12 +93,16 @@ def measure() -> dict[str, float]:
     others = processes.Process(target=_rest_of_the_lab, args=(theirs,), daemon=True)
     others.start()
     theirs.close()
-    work_ms, processor_ms, at_onset = 1000 * np.array(_session(lab)).T
+    work_s, processor_s, switches = np.array(_session(lab)).T
+    work_ms, processor_ms = 1000 * work_s, 1000 * processor_s
     lab.send("over")
     n_analysed = lab.recv()
     others.join()
     high_ms = float(np.percentile(work_ms, 99.9))
-    over = work_ms > TARGET_SHARE * 1000 / REFRESH_HZ
+    target_ms = TARGET_SHARE * 1000 / REFRESH_HZ
+    over = work_ms > target_ms
+    # Neither working nor switched out: the host of a virtual machine had taken the processor.
+    stalled = over & (processor_ms <= target_ms) & (switches == 0)
     figures = {
         "frames": len(work_ms),
         "trials_shown_live": n_analysed,
@@ -105,7 +111,7 @@ def measure() -> dict[str, float]:
         "p99_9_ms": high_ms,
         "p99_9_processor_ms": float(np.percentile(processor_ms, 99.9)),
         "frames_over_target": int(np.sum(over)),
-        "of_them_at_an_onset": int(np.sum(over & (at_onset > 0))),
+        "of_them_stalled": int(np.sum(stalled)),
         "max_ms": float(work_ms.max()),
         "p99_9_share_of_frame": high_ms * REFRESH_HZ / 1000,
         "target_share_of_frame": TARGET_SHARE,
