@@ -16,10 +16,9 @@ from runner.recordings.recording import Recording
 from runner.results.analysis import plain
 from runner.results.conditions import condition_entries
 from runner.results.cutting import group_pieces, trial_reader
-from runner.results.inputs import Provenance
 from runner.results.pieces import TrialPieces
 from runner.results.timing import TimedTrial, align_trials
-from runner.session.analysis import analysis_settings, steered_of
+from runner.session.analysis import analysis_settings, provenance_at_start
 from runner.session.journal import Entry
 from runner.session.record import read_record
 from runner.session.stored import stored_trial
@@ -35,17 +34,10 @@ _SHOWN = ("condition", "frequency_hz", "n_trials", "p_value", "reason", "n_answe
 class LiveAnalysis:
     def __init__(self, folder: Path) -> None:
         record = self._record = read_record(folder)
-        sensor, latency = record.rig.photodiode, record.latency_calibration
         self._journal, self._take = JournalTail(folder), TakeTail(folder)
         self._settings = analysis_settings(record)
         self._photodiode = record.rig.photodiode_channel
-        self._provenance = Provenance(
-            record.protocol.name,
-            latency_s=latency["latency_s"] if latency else None,
-            sensor_dc_coupled=sensor.dc_coupled if sensor else False,
-            sensor_dark_level=sensor.dark_level if sensor else 0.0,
-            steered=steered_of(record),
-        )
+        self._provenance = provenance_at_start(record)
         self._tags_hz = [
             part.frequency_hz or 0.0 for each in record.conditions for part in each.steps or [each]
         ]

@@ -1,6 +1,7 @@
 """Analyse a session folder from its raw files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,13 @@ def analyze_session(
 ) -> dict[str, Any]:
     """Writes trials.tsv, results.json and report.html. `overrides` are keys of [analysis]."""
     with open_stored(folder) as session:
-        sensor = session.record.rig.photodiode
         return analyze_trials(
             session.recording,
             session.trials,
             analysis_settings(session.record, overrides),
             provenance(session),
             out or folder,
-            sensor.channel if sensor else None,
+            session.record.rig.photodiode_channel,
         )
 
 
@@ -38,27 +38,34 @@ def analysis_settings(
 
 def provenance(session: StoredSession) -> Provenance:
     record = session.record
-    sensor, latency = record.rig.photodiode, record.latency_calibration
     checks = [check for start in record.starts for check in start.preflight]
     warnings = [f"Preflight, {c.name}: {c.text}" for c in checks if c.outcome == "warning"]
     if record.status != "completed":
         reason = record.reason or "It is still running, or its program died."
         planned = sum(number > 0 for number, _ in record.order)
         warnings.insert(0, f"The session has {len(session.trials)} of {planned} trials. {reason}")
-    return Provenance(
-        title=" - ".join(filter(None, [record.protocol.name, record.subject])),
+    return replace(
+        provenance_at_start(record),
         facts=_facts(record),
         warnings=tuple(dict.fromkeys(warnings)),
         incidents=tuple(session.incidents),
+    )
+
+
+def provenance_at_start(record: SessionRecord) -> Provenance:
+    """What the live analysis shares with the final one."""
+    sensor, latency = record.rig.photodiode, record.latency_calibration
+    return Provenance(
+        title=" - ".join(filter(None, [record.protocol.name, record.subject])),
         simulated=record.rig.simulation is not None,
         latency_s=latency["latency_s"] if latency else None,
         sensor_dc_coupled=sensor.dc_coupled if sensor else False,
         sensor_dark_level=sensor.dark_level if sensor else 0.0,
-        steered=steered_of(record),
+        steered=_steered(record),
     )
 
 
-def steered_of(record: SessionRecord) -> Steered | None:
+def _steered(record: SessionRecord) -> Steered | None:
     protocol, repeats = record.protocol, record.protocol.schedule.repeats
     if protocol.stopping:
         return Steered("eeg", repeats, protocol.stopping.min_trials)
