@@ -61,12 +61,12 @@ def random_fault(chance):
 def with_faults(folder, chance):
     keys = [key for _ in range(chance.randint(1, 2)) for key in random_fault(chance)]
     session = simulate(folder / "s", *keys, seed=chance.randrange(10**6))
-    counts = Counter({"lights left on": session.truth["outputs_on_at_end"]})
+    counts = _left_on(session)
     good = _good(session)
     if session.record.status != "completed":
         counts["resumed"] += 1
         resume_session(session.path, say=lambda line: None)
-        counts["lights left on"] += session.truth["outputs_on_at_end"]
+        counts += _left_on(session)
     analyze_session(session.path)
     return keys, counts + _judged(session, good, session.truth["stimuli"])
 
@@ -107,6 +107,15 @@ def with_a_kill(folder, chance):
             zero_s = stored.recording.zero_s - rig.sim.amplifier.delay_s
         true = [{**each, "onset_s": each["onset_s"] - zero_s} for each in rig.stimuli()]
     return [f"kill {victims} after {after_s:.1f} s"], counts + _judged(session, good, true)
+
+
+def _left_on(session):
+    if not session.truth["outputs_on_at_end"]:
+        return Counter()
+    # An instrument that hears nothing cannot be switched off. The other must put the light out.
+    if session.truth["lux_at_end"] == 0 and "by hand" in (session.record.reason or ""):
+        return Counter({"sessions that ended dark, with a silent instrument's output on": 1})
+    return Counter({"lights left on": 1})
 
 
 def _good(session):
