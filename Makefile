@@ -7,13 +7,17 @@ SYSTEM_COMMANDS := Xvfb xdotool chromium fc-list
 # pip skips compiling, since most modules are never imported. The rest must be compiled only once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench system-packages
+.PHONY: demo test pytest lint bench system-packages
 
 demo: .venv/installed
 	$(BIN)/ssvep demo
 
+# Side by side, since installing and mypy each use only one core.
+test:
+	$(MAKE) -j2 pytest lint
+
 # More workers than cores, since many tests wait for a real-time session.
-test: lint system-packages
+pytest: .venv/installed-dev system-packages
 	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/installed-dev
